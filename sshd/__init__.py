@@ -5,13 +5,14 @@ import typing as _typing
 
 from . import paper, problems
 from ._base.results import StepError, Trajectory
-from ._convergence import convergence
+from ._convergence import Convergence, convergence
 from ._defects import defects
 from ._geometry.constraints import Sphere, Spheres, Unconstrained
 from ._geometry.equalities import Equalities
 from ._integrate import integrate
 from ._landscape import Landscape, explore
 from ._paths.find import connect, descend
+from ._paths.result import Path
 from ._problem.derivatives import check_derivatives
 from ._problem.problem import Problem
 from ._reference import reference
@@ -20,8 +21,10 @@ from ._search.results import Saddle, SearchState, Status
 from ._step import step
 
 __all__ = [
+    "Convergence",
     "Equalities",
     "Landscape",
+    "Path",
     "Problem",
     "Saddle",
     "SearchState",

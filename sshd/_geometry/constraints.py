@@ -1,7 +1,9 @@
 """What the dynamics needs to know of a constraint, and the constraints with closed formulas."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,9 @@ COLLAPSE = 1e-12
 
 class Geometry(ABC):
     """The set on which x moves. Its methods are private to the package."""
+
+    is_compact = False
+    """Whether x is known to stay bounded. It does not on a torus, where it is never wrapped."""
 
     @property
     def uses_differences(self) -> bool:
@@ -46,8 +51,12 @@ class Geometry(ABC):
         """The user's start, moved onto the set, or a ValueError that names it."""
 
     def euler_characteristic(self, d: int) -> int | None:
-        """What the Morse sum must equal, or None if the set is not known to be compact."""
+        """What the Morse sum must equal, or None if that is not known."""
         return None
+
+    def nearest(self, x: Vector, y: Array) -> Array:
+        """The copy of the point y, or of each row, that whole periods bring nearest to x."""
+        return y
 
     def storage(self, x: Vector) -> int:
         """How many numbers the set's derivatives take near x, where that could be too many."""
@@ -73,6 +82,8 @@ class Geometry(ABC):
 @dataclass(frozen=True)
 class Sphere(Geometry):
     """The unit sphere, ‖x‖ = 1: the paper's constraint, and the default."""
+
+    is_compact = True
 
     def normals(self, x: Vector) -> Frame:
         return x[None]
@@ -105,7 +116,20 @@ class Sphere(Geometry):
 
 @dataclass(frozen=True)
 class Unconstrained(Geometry):
-    """No constraint: x moves in the whole space."""
+    """No constraint: x moves in the whole space.
+
+    Parameters
+    ----------
+    coercive
+        States that the energy grows without bound in every direction, and has no singularity. The
+        Morse sum must then be 1, which lets `explore` notice that points are missing.
+    """
+
+    coercive: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.coercive, bool | np.bool_):
+            raise TypeError(f"coercive must be True or False, not {self.coercive!r:.60}")
 
     def normals(self, x: Vector) -> Frame:
         return np.empty((0, len(x)))
@@ -123,6 +147,59 @@ class Unconstrained(Geometry):
     def start(self, x0: Vector) -> Vector:
         return x0
 
+    def euler_characteristic(self, d: int) -> int | None:
+        return 1 if self.coercive else None
+
+
+@dataclass(frozen=True)
+class Periodic(Unconstrained):
+    """Coordinates that are angles or phases: points that differ by whole periods are the same.
+
+    A search or a path moves on without a jump, so its x may lie outside the first period.
+    `explore` lists each point once, within half a period of zero. If every coordinate has a
+    period, the space is a torus and the Morse sum must be 0.
+
+    Parameters
+    ----------
+    periods
+        The period of each coordinate, or None for one that has no period.
+    coercive
+        States that the energy grows without bound along the coordinates that have no period, so
+        that the Morse sum is known although they are there.
+    """
+
+    periods: Sequence[float | None]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not np.iterable(self.periods) or isinstance(self.periods, str | dict | set):
+            raise TypeError(
+                f"periods must list a period or None for each coordinate, not {self.periods!r:.60}"
+            )
+        periods = tuple(
+            None if period is None else checks.positive(f"periods[{i}]", period)
+            for i, period in enumerate(self.periods)
+        )
+        if not any(periods):
+            raise ValueError("periods holds no period; for none, use Unconstrained()")
+        object.__setattr__(self, "periods", periods)
+
+    @cached_property
+    def lengths(self) -> Vector:
+        """The periods, with zero for a coordinate that has none."""
+        return np.array([period or 0.0 for period in self.periods])
+
+    def nearest(self, x: Vector, y: Array) -> Array:
+        return y - self.lengths * np.round((y - x) / np.where(self.lengths, self.lengths, np.inf))
+
+    def start(self, x0: Vector) -> Vector:
+        if len(x0) != len(self.periods):
+            raise ValueError(f"x0 has {len(x0)} entries, but periods has {len(self.periods)}")
+        return x0
+
+    def euler_characteristic(self, d: int) -> int | None:
+        return 0 if self.coercive or all(self.periods) else None
+
 
 @dataclass(frozen=True)
 class Spheres(Geometry):
@@ -136,6 +213,7 @@ class Spheres(Geometry):
     """
 
     n: int
+    is_compact = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", checks.whole("n", self.n, least=1))

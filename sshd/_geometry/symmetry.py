@@ -1,8 +1,7 @@
-"""Symmetries of an energy: when two points are the same, and which directions cost nothing."""
+"""The symmetries that a problem may name: those of identical particles, and the user's own."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -12,71 +11,15 @@ from scipy.linalg import orth, orthogonal_procrustes
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-Array = NDArray[np.float64]
-Map = Callable[[Array], Array]
-"""One map of a symmetry. It takes a point, or points as rows."""
+from .._base.checks import Array
+from .constraints import Geometry
+from .group import Finite, Group
+from .orbits import Map, Symmetry, generic_direction
 
 _STILL = 1e-6  # A mode this much weaker than the strongest does not move x: a line's own axis.
 _ORIENTATIONS = 100  # How many pairs of points an alignment starts from: all, for up to ten points.
 _REFITS = 10  # Relabelling and turning in turn settles within a few rounds.
 _TURNS = np.cross(np.eye(3)[:, None], np.eye(3))  # p @ _TURNS[i] turns p about axis i.
-
-
-class Symmetry:
-    """No symmetry: a point is the same only as itself. The base of all symmetries."""
-
-    name = "none"
-    stiffness = 0.0
-    """A curvature beside which its modes must be soft, if the symmetry knows the energy's scale."""
-
-    def modes(self, x: Array) -> Array:
-        """Return orthonormal rows that span the directions in which the symmetry moves x."""
-        return np.empty((0, x.size))
-
-    def same(self, x: Array, y: Array, tolerance: float) -> bool:
-        """Tell whether some image of x lies within the tolerance of y."""
-        return bool(np.linalg.norm(x - y) <= tolerance)
-
-    def alignment(self, x: Array, y: Array) -> Map:
-        """Return the map that takes y to its image nearest to x, of the images that are known."""
-        return np.positive
-
-    def key(self, x: Array) -> float | None:
-        """Return a number that all images of x share, or None if no such number is known.
-
-        It changes by no more than x does, so a sorted list of keys finds every candidate for
-        `same` without a scan.
-        """
-        return float(_generic_direction(x.size) @ x)
-
-    def images(self, x: Array, tolerance: float) -> int | None:
-        """Count the points that x stands for, or return None if they cannot be counted."""
-        return 1
-
-    def example(self, u: Array) -> Array:
-        """Apply one fixed map of the symmetry, with which an energy can be tested for it."""
-        return u
-
-
-class Sign(Symmetry):
-    """E(-x) = E(x)."""
-
-    name = "sign"
-
-    def same(self, x: Array, y: Array, tolerance: float) -> bool:
-        return super().same(x, y, tolerance) or super().same(-x, y, tolerance)
-
-    def alignment(self, x: Array, y: Array) -> Map:
-        return np.negative if x @ y < 0 else np.positive
-
-    def key(self, x: Array) -> float:
-        return abs(float(_generic_direction(x.size) @ x))
-
-    def images(self, x: Array, tolerance: float) -> int:
-        return 1 if np.linalg.norm(x) <= tolerance else 2
-
-    def example(self, u: Array) -> Array:
-        return -u
 
 
 class _Particles(Symmetry):
@@ -106,10 +49,11 @@ class _Particles(Symmetry):
     def images(self, x: Array, tolerance: float) -> None:
         return None
 
-    def example(self, u: Array) -> Array:
-        mirror = _generic_direction(3)
+    def examples(self, x: Array, u: Array) -> list[tuple[Array, Array]]:
+        mirror = generic_direction(3)
         reflection = np.eye(3) - 2 * np.outer(mirror, mirror)
-        return (np.roll(self._points(u), 1, axis=0) @ reflection).ravel()
+        y, v = ((np.roll(self._points(z), 1, axis=0) @ reflection).ravel() for z in (x, u))
+        return [(y, v)]
 
     def _points(self, x: Array) -> Array:
         if x.size % 3:
@@ -166,6 +110,7 @@ class Custom(Symmetry):
 
     test: Callable[[Array, Array], Any]
     generators: Callable[[Array], Any] | None = None
+    geometry: Geometry = Symmetry.geometry
     name = "custom"
 
     def modes(self, x: Array) -> Array:
@@ -186,7 +131,7 @@ class Custom(Symmetry):
     def same(self, x: Array, y: Array, tolerance: float) -> bool:
         if super().same(x, y, tolerance):
             return True
-        answer = self.test(x.copy(), y.copy())
+        answer = self.test(x.copy(), self.geometry.nearest(x, y).copy())
         if not isinstance(answer, bool | np.bool_):
             raise ValueError(f"symmetry: same(x, y) must return True or False, not {answer!r}.")
         return bool(answer)
@@ -198,29 +143,29 @@ class Custom(Symmetry):
         return None
 
 
-def resolve(symmetry: Any) -> Symmetry:
-    """Turn the `symmetry` argument of a problem into a `Symmetry`."""
-    choices = 'None, "sign", "charges", "atoms", a test same(x, y), or a pair (same, modes)'
-    if symmetry is None:
-        return Symmetry()
+def resolve(symmetry: Any, geometry: Geometry = Symmetry.geometry) -> Symmetry:
+    """Turn the `symmetry` argument of a problem into a `Symmetry` that knows the periods."""
     if isinstance(symmetry, Symmetry):
         return symmetry
+    if symmetry is None:
+        trivial = Symmetry()
+        trivial.geometry = geometry
+        return trivial
+    if isinstance(symmetry, Group):
+        return Finite(symmetry, geometry)
     if isinstance(symmetry, str):
-        for kind in (Sign, Charges, Atoms):
-            if symmetry == kind.name:
-                return kind()
-        raise ValueError(f"symmetry must be {choices}, not {symmetry!r}.")
-    if callable(symmetry):
-        return Custom(symmetry)
-    if isinstance(symmetry, tuple | list) and len(symmetry) == 2 and all(map(callable, symmetry)):
-        return Custom(*symmetry)
-    raise TypeError(f"symmetry must be {choices}, not {symmetry!r}.")
-
-
-@lru_cache(maxsize=8)
-def _generic_direction(size: int) -> Array:
-    direction = np.random.default_rng(0).standard_normal(size)
-    return direction / np.linalg.norm(direction)
+        named = Finite(Group(np.negative), geometry, "sign"), Charges(), Atoms()
+        for each in named:
+            if symmetry == each.name:
+                return each
+    elif callable(symmetry):
+        return Custom(symmetry, None, geometry)
+    elif isinstance(symmetry, tuple | list) and len(symmetry) == 2 and all(map(callable, symmetry)):
+        return Custom(symmetry[0], symmetry[1], geometry)
+    raise (ValueError if isinstance(symmetry, str) else TypeError)(
+        'symmetry must be None, "sign", "charges", "atoms", a Group, a test same(x, y), or a pair '
+        f"(same, modes), not {symmetry!r}."
+    )
 
 
 def _orientations(p: Array, q: Array, tolerance: float) -> Iterator[Array]:

@@ -14,6 +14,7 @@ from .records import Entry
 
 _LEVEL = 3e4  # Equal energies differ by less than the curvature makes over so many blurs.
 _ROUNDING = 1e-10  # And by this share of their size.
+_KEY_ROUNDING = 1e-14  # The keys of two images of one point differ by this share.
 _ALIASES = 32  # How many of a point's other places are kept, to test a changed symmetry.
 _WALKED = 8
 """In up to so many coordinates, continua are told apart by walking along them. In more, those that
@@ -88,7 +89,7 @@ class Catalogue:
         point = entry.point
         key = self.symmetry.key(point.x)
         if key is not None:
-            return key, distance
+            return key, distance + _KEY_ROUNDING * abs(key)
         # The user's test may be loose, so this window is far wider than rounding needs.
         width = _energy_gap(point, _LEVEL * distance)
         return point.energy or 0.0, math.inf if entry.degenerate else width

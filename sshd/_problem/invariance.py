@@ -1,40 +1,88 @@
-"""Test that a problem has the symmetry that it names."""
+"""Test that a problem has the symmetry and the periods that it states."""
+
+from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._base.checks import Vector
 from .._base.errors import Breakdown
-from .._geometry.constraints import Unconstrained
+from .._geometry.constraints import Periodic, Unconstrained
 from .._linalg.matrices import norm
 from .model import Model
 
-_NUDGE = 0.1  # The test is made this far from x0, which may be too symmetric to tell.
+_NUDGES = (0.1, 1.0)  # Tests are made these shares of its size from x0, which may be too symmetric.
 _SLACK = 1e-6  # The relative mismatch that rounding may cause, with room to spare.
 _NOISE_MARGIN = 6.0  # Noise alone gives a mismatch under twice its own typical length.
 
 
 def check_symmetry(model: Model, tolerance: float) -> None:
-    """Refuse a named symmetry that the problem lacks: it would hide points unnoticed."""
+    """Refuse a symmetry or a period that the problem lacks: it would hide points unnoticed."""
     symmetry, geometry = model.problem._symmetry, model.geometry
-    if symmetry.name in ("none", "custom"):
+    if symmetry.name in ("none", "custom") and not isinstance(geometry, Periodic):
         return
     if symmetry.name == "charges" and 3 * getattr(geometry, "n", 0) != model.d:
         raise ValueError('symmetry="charges" needs the constraint Spheres(n), with 3n coordinates')
-    if symmetry.name == "atoms" and not isinstance(geometry, Unconstrained):
+    if symmetry.name == "atoms" and type(geometry) is not Unconstrained:
         raise ValueError('symmetry="atoms" needs constraint=Unconstrained()')
     size = symmetry.key(model.start) if symmetry.name == "atoms" else norm(model.start)
-    nudge = np.random.default_rng(0).standard_normal(model.d) / np.sqrt(model.d)
-    try:
-        x = geometry.retraction(model.start + _NUDGE * (size or 1.0) * nudge)
-        y, gradient = symmetry.example(x), model.gradient(x)
-        mismatch = geometry.projection(y, model.gradient(y) - symmetry.example(gradient))
-        shift = geometry.retraction(y) - y
-    except Breakdown:
-        return
-    slack = max(_SLACK, tolerance)
-    error = np.hypot(norm(mismatch), np.linalg.norm(symmetry.modes(x) @ gradient))
-    noise = _NOISE_MARGIN * (model.problem.noise or 0.0) * np.sqrt(model.d)
-    if error > slack * norm(gradient) + noise or norm(shift) > slack * norm(x):
-        raise ValueError(
-            f'the problem does not have symmetry="{symmetry.name}": '
-            "the symmetry changes its gradient or its constraint"
+    rng = np.random.default_rng(0)
+    for share in _NUDGES[: 1 + (symmetry.name == "group")]:
+        nudge = share * (size or 1.0) * rng.standard_normal(model.d) / np.sqrt(model.d)
+        with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            x = geometry.retraction(model.start + nudge)
+            if isinstance(geometry, Periodic):
+                _check_periods(model, geometry.lengths, x, max(_SLACK, tolerance))
+            _check_images(model, x, max(_SLACK, tolerance))
+
+
+def _check_images(model: Model, x: Vector, slack: float) -> None:
+    symmetry, gradient = model.problem._symmetry, model.gradient(x)
+    for number, (y, expected) in enumerate(symmetry.examples(x, gradient)):
+        off_constraint = norm(model.geometry.retraction(y) - y) > slack * norm(x)
+        error = np.hypot(
+            _mismatch(model, y, expected), np.linalg.norm(symmetry.modes(x) @ gradient)
         )
+        if off_constraint or error > slack * norm(gradient) + _noise(model):
+            raise ValueError(
+                f"generator {number} (counting from 0) of the symmetry's Group changes the "
+                f"{'constraint' if off_constraint else 'energy'}"
+                if symmetry.name == "group"
+                else f'the problem does not have symmetry="{symmetry.name}": '
+                "the symmetry changes its gradient or its constraint"
+            )
+
+
+def _check_periods(model: Model, periods: Vector, x: Vector, slack: float) -> None:
+    """Shift many coordinates at once, and halve their number to find the one that is at fault."""
+    gradient, energy = model.gradient(x), model.energy(x)
+    allowed = slack * norm(gradient) + _noise(model)
+    turns = np.random.default_rng(0).choice([1.0, 2.0, 3.0], model.d)
+
+    def repeats(shift: Vector) -> bool:
+        # A tilted washboard has a periodic gradient, and only its energy tells.
+        rise = abs(model.energy(x + shift) - energy) - model.precision**0.75 * abs(energy)
+        return _mismatch(model, x + shift, gradient) <= allowed and not rise > allowed * norm(shift)
+
+    def holds(coordinates: NDArray[np.intp]) -> bool:
+        shift = periods * np.isin(np.arange(model.d), coordinates)
+        return repeats(shift) and repeats(turns * shift)
+
+    suspects = np.flatnonzero(periods)
+    if holds(suspects):
+        return
+    while len(suspects) > 1:
+        first, second = np.array_split(suspects, 2)
+        suspects = second if holds(first) else first
+    raise ValueError(
+        f"the energy does not repeat with periods[{suspects[0]}] = {periods[suspects[0]]:.10g}; "
+        "give each period to full precision, and None for a coordinate that has none"
+    )
+
+
+def _mismatch(model: Model, y: Vector, expected: Vector) -> float:
+    return norm(model.geometry.projection(y, model.gradient(y) - expected))
+
+
+def _noise(model: Model) -> float:
+    return float(_NOISE_MARGIN * (model.problem.noise or 0.0) * np.sqrt(model.d))

@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 from scipy.optimize import minimize_scalar
 
 from .._base.checks import Array
-from .._geometry.symmetry import Map, Symmetry
+from .._geometry.orbits import Map, Symmetry
 from .._linalg.matrices import norm
 
 Field = NDArray[np.complex128]

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import Breakdown
+from .._catalogue.catalogue import Catalogue
+from .._catalogue.entry import STATIONARY, Entry, flat_axes
 from .._linalg.matrices import norm
 from .._problem.model import Model
 from .._search.find import find_saddle
 from . import file
-from .catalogue import Catalogue
-from .flat import Valley, check_domain, flat_axes
-from .moves import describe
-from .records import STATIONARY, Entry, Record, Settings
+from .moves import check_domain
+from .records import Record, Settings
 
 _ROUNDING = 1e-9  # The relative difference that another machine may make.
 _SAME_HESSIAN = 1e-4  # This allows for differences of the gradient in place of a Hessian.
@@ -42,9 +42,9 @@ def resume(path: Path, model: Model, settings: Settings, catalogue: Catalogue) -
             refuse(_other_problem(entry, model, settings))
             if unmeasured := entry.length is None:
                 way, first_version = norm(entry.point.x - model.start), True
-                entry = describe(model.problem, entry.point, way)
+                entry = catalogue.describe(entry.point, way)
             if unmeasured or custom:  # Points that were told apart then may be one now.
-                numbers[target] = catalogue.number(entry, Valley(model, settings.tolerance))
+                numbers[target] = catalogue.number(entry)
             else:
                 numbers[target] = catalogue.add(entry)
 
@@ -112,7 +112,7 @@ def _other_problem(entry: Entry, model: Model, settings: Settings) -> str | None
         if differs or (now.index != point.index and now.status in STATIONARY):
             return "hessian"
     same = (problem._symmetry.same(alias, point.x, entry.blur) for alias in entry.aliases)
-    if entry.degenerate != bool(len(flat_axes(problem, point))) or not all(same):
+    if entry.degenerate != bool(len(flat_axes(problem._symmetry, point))) or not all(same):
         return "symmetry"
     return None
 

@@ -16,6 +16,7 @@ from .._base import checks
 from .._base.checks import Vector
 from .._base.errors import Breakdown
 from .._base.progress import Progress
+from .._catalogue.catalogue import Catalogue
 from .._linalg.matrices import norm, rough
 from .._problem.invariance import check_symmetry
 from .._problem.model import Model
@@ -23,9 +24,7 @@ from .._problem.problem import Problem
 from .._search.find import find_saddle
 from .._search.results import Saddle
 from . import disk, file
-from .catalogue import Catalogue
 from .checkpoint import hessian_sample, resume
-from .flat import Valley
 from .moves import Move, Outcome
 from .plan import Plan
 from .records import Attempt, Record, Settings, Task
@@ -35,6 +34,9 @@ from .workers import Workers
 _QUIET_SECONDS = 2.0
 _WRITING = 0.05  # The share of the time that checkpoints may take.
 _ROUNDED = 1e-3  # A stationary start may have been rounded by this share of its coordinates.
+_WALKED = 8
+"""In up to so many coordinates, continua are told apart by walking along them. In more, those that
+look alike count as one: they are mostly the countless copies that an undeclared symmetry makes."""
 
 
 def explore(
@@ -147,7 +149,8 @@ class _Exploration:
     """The record of a run, which is whole at any moment, and its copy on the disk."""
 
     def __init__(self, model: Model, settings: Settings, path: Path | None) -> None:
-        self.model, self.path, self.catalogue = model, path, Catalogue(model.problem._symmetry)
+        self.model, self.path = model, path
+        self.catalogue = Catalogue(model, settings.tolerance, lump=model.d > _WALKED)
         self.record = Record(settings, self.catalogue.entries, [], False, 0, 0)
         if path is not None:
             if path.exists():
@@ -198,9 +201,7 @@ class _Exploration:
         status, gradients, entry, target = outcome
         if entry is not None:
             before = self.model.gradients
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                valley = Valley(self.model, self.record.settings.tolerance)
-                target = self.catalogue.number(entry, valley)
+            target = self.catalogue.number(entry)
             gradients += self.model.gradients - before
         self.record.attempts.append(Attempt(task, target, status, gradients))
 

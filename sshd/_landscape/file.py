@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from .._catalogue.entry import Entry
 from .._search.results import Saddle, Status
 from . import disk
-from .records import KINDS, Attempt, Entry, Record, Settings, Task
+from .records import KINDS, Attempt, Record, Settings, Task
 
 FORMAT = "sshd-landscape"
 VERSION = 2

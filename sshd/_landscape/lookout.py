@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array, Vector
-from .._geometry.symmetry import Symmetry
+from .._catalogue.entry import Entry
+from .._geometry.orbits import Symmetry
 from .._search.results import Saddle, SearchState, Status
-from .records import Entry
 
 _NEAR = 0.05
 """No second point lies within this share of the features' size, over the Hessian's condition

@@ -3,8 +3,8 @@
 The outcome depends on the problem and the move alone, so any worker may compute it.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.checks import Frame, Vector
 from .._base.errors import Breakdown
+from .._catalogue.entry import STATIONARY, Entry, describe, flat_axes
 from .._geometry.constraints import orthonormal_frame
 from .._linalg.matrices import norm
 from .._paths.descent import one_way
@@ -19,9 +20,8 @@ from .._problem.model import Model
 from .._problem.problem import Problem
 from .._search.find import find_saddle
 from .._search.results import Saddle, Status
-from .flat import check_domain, flat_axes, in_tail
 from .lookout import Ended, Known, Lookout, Patience
-from .records import KINDS, STATIONARY, Entry, Task
+from .records import KINDS, Task
 
 AXES = 16
 """At most this many eigenvectors are tried from a point each way, and indices from a start."""
@@ -30,10 +30,7 @@ _LINEAR = 0.15  # The slope is linear while doubling the distance doubles it, to
 _WALL = 15  # A force of so many times what the Hessian of the point left foresees is a wall's.
 _RISE = 1e3  # Elsewhere it may grow by this factor: in a search that succeeds it hardly does.
 _RUNGS = 50  # The most times that a distance is doubled or halved.
-# A point's blur: so many times its uncertainty, which is generous already if noise is stated,
-_MARGIN, _NOISY_MARGIN = 20, 2
-_SHARP, _ROUNDING = 1e-7, 1e-12  # and these shares of the search's way and of the coordinates.
-_CLEAR = 1e3  # A way of fewer errors than this says nothing of the energy's features.
+_OUTWARD = (0.03, 0.37, 1.0, 2.7)  # Where a tail is tested, in units of the way back.
 
 
 class Move(NamedTuple):
@@ -81,14 +78,34 @@ def run(problem: Problem, move: Move) -> Outcome:
     return Outcome(status, model.gradients + (entry is None), entry)
 
 
-def describe(problem: Problem, point: Saddle, way: float) -> Entry:
-    """The entry of a point that a search has reached from the distance ``way``."""
-    error = (_NOISY_MARGIN if problem.noise else _MARGIN) * np.nan_to_num(point.uncertainty)
-    error += _ROUNDING * norm(point.x)
-    blur = float(error + _SHARP * way)
-    length = way if way > _CLEAR * error else 1.0  # It is only a first guess.
-    degenerate, images = len(flat_axes(problem, point)) > 0, problem._symmetry.images(point.x, blur)
-    return Entry(replace(point, status=Status.CONVERGED), degenerate, True, images, length, blur)
+def check_domain(model: Model, x: Vector) -> None:
+    """Raise `Breakdown` where `find_saddle` would refuse x as a start."""
+    model.gradient(x), model.energy(x)
+    if model.problem.hessian is not None:
+        model.hessian(x)
+
+
+def in_tail(model: Model, point: Saddle, flat: Frame, homes: Iterable[Vector]) -> bool:
+    """Whether the gradient has merely faded below rounding, as far out on a Gaussian.
+
+    There the slope comes back on the way in, to one of the ``homes``, but nowhere on the way out.
+    """
+    if len(model.geometry.normals(point.x)):
+        return False
+
+    def slope(offset: Vector, undefined: float) -> float:
+        try:
+            return float(np.abs(flat @ model.gradient(point.x + offset)).max())
+        except ArithmeticError:
+            return undefined
+
+    for home in homes:
+        inward = flat @ (home - point.x) @ flat
+        outside = max(slope(-share * inward, np.inf) for share in _OUTWARD)
+        level = 1e-8 * np.abs(point.eigenvalues).max() * norm(inward) + 1e8 * outside
+        if any(slope((1 - 4.0**-k) * inward, 0.0) > level for k in range(1, 21)):
+            return True
+    return False
 
 
 def _search(model: Model, move: Move, rng: np.random.Generator) -> tuple[Status, Entry | None]:
@@ -116,7 +133,7 @@ def _search(model: Model, move: Move, rng: np.random.Generator) -> tuple[Status,
     model.gradients += gradients
     if found is None or status not in STATIONARY:
         return status, None
-    flat = flat_axes(problem, found)
+    flat = flat_axes(problem._symmetry, found)
     if len(flat) and in_tail(model, found, flat, (move.x, x, np.zeros(model.d))):
         return Status.DIVERGED, None
     return status, describe(problem, found, max(norm(found.x - y) for y in (x, move.x)))
@@ -144,7 +161,7 @@ def _leave(
     point, length, (_, _, sought, trial) = origin.point, origin.length or 1.0, task
     unstable, down = point.eigenvectors[: point.index], sought < point.index
     stable = point.eigenvectors[point.index + point.nullity :]
-    flat = flat_axes(model.problem, point)
+    flat = flat_axes(model.problem._symmetry, point)
     axes = unstable if down else np.vstack([flat, stable])
     axis = trial // 2 if abs(sought - point.index) == 1 else AXES
     if along_axis := axis < min(len(axes), AXES):

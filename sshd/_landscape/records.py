@@ -4,11 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from .._base.checks import Vector
+from .._catalogue.entry import Entry
 from .._search.results import Saddle, Status
 
-STATIONARY = (Status.CONVERGED, Status.WRONG_INDEX)
-"""The ways in which a search ends at a checked stationary point."""
 KINDS = ("refine", "start", "scatter", "leave", "descend")
 """Check a stationary start; search from a start, from a random place, or from a known point; and
 follow steepest descent from a transition state."""
@@ -56,23 +54,6 @@ class Attempt(NamedTuple):
     target: int | None
     status: Status
     gradients: int
-
-
-class Entry(NamedTuple):
-    """A stationary point, and what the exploration knows of it besides."""
-
-    point: Saddle
-    degenerate: bool
-    """It has zero eigenvalues that no symmetry explains."""
-    isolated: bool
-    images: int | None
-    """How many points it stands for, if they can be counted."""
-    length: float | None = None
-    """The rough size of the energy's features around it. A file of version 1 does not tell."""
-    blur: float = 0.0
-    """How far it may lie from the true point."""
-    aliases: tuple[Vector, ...] = ()
-    """Other places that the user's own test of sameness has taken for it."""
 
 
 @dataclass(frozen=True)

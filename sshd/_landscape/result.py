@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._base import checks
+from .._catalogue.entry import STATIONARY
+from .._paths.routes import lowest_route
 from .._search.results import Status
 from . import disk, file
-from .records import STATIONARY, Record, Search, edges, meetings, morse_sum, transitions
-from .routes import lowest_route
+from .records import Record, Search, edges, meetings, morse_sum, transitions
 
 _HIDING = (Status.STALLED, Status.UNRESOLVED, Status.NOT_SOFT)  # Such failures may hide a point.
 

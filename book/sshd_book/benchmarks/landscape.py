@@ -9,8 +9,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from sshd import Problem, Unconstrained, explore, find_saddle
-from sshd._landscape.catalogue import Catalogue
-from sshd._landscape.records import Entry
+from sshd._catalogue.catalogue import Catalogue
+from sshd._catalogue.entry import Entry
+from sshd._problem.model import Model
 from sshd.problems import thomson
 
 from ..surfaces import butterfly, double_well
@@ -95,7 +96,7 @@ def _recognition() -> Row:
 def _look_up(d: int) -> Callable[[], object]:
     """A job that recognises 3⁶ times a point among all 3ᵈ."""
     problem = double_well(d)
-    catalogue = Catalogue(problem._symmetry)
+    catalogue = Catalogue(Model(problem, np.zeros(d)), 1e-8)
     for x in itertools.product((-1, 0, 1), repeat=d):
         point = find_saddle(problem, x, x.count(0), progress=False)
         catalogue.add(Entry(point, degenerate=False, isolated=True, images=1, blur=1e-7))

@@ -3,22 +3,24 @@
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .._geometry.symmetry import Symmetry
+from .._base.checks import Vector
+from .._geometry.orbits import Symmetry
 from .._linalg.matrices import norm
+from .._problem.model import Model
 from .._search.results import Saddle
-from .flat import Valley
-from .records import Entry
+from .entry import Entry, describe
+from .valley import Valley
 
-_LEVEL = 3e4  # Equal energies differ by less than the curvature makes over so many blurs.
-_ROUNDING = 1e-10  # And by this share of their size.
+_LEVEL = (
+    3e4  # Equal energies differ by less than the curvature makes over this many position errors.
+)
+_ROUNDING = 1e-10  # Rounding adds this share of the energy to that difference.
 _KEY_ROUNDING = 1e-14  # The keys of two images of one point differ by this share.
 _ALIASES = 32  # How many of a point's other places are kept, to test a changed symmetry.
-_WALKED = 8
-"""In up to so many coordinates, continua are told apart by walking along them. In more, those that
-look alike count as one: they are mostly the countless copies that an undeclared symmetry makes."""
 
 
 class Catalogue:
@@ -26,14 +28,24 @@ class Catalogue:
 
     Points are sorted by the symmetry's key, so a look-up compares only the few with nearly the same
     key. The key only rules points out: sameness is decided by position.
+
+    ``symmetry`` is the problem's by default. Continua are told apart by walking along them, and
+    ``model`` counts the gradients for that. With ``lump``, those that look alike count as one.
     """
 
-    def __init__(self, symmetry: Symmetry) -> None:
-        self.symmetry = symmetry
+    def __init__(
+        self, model: Model, tolerance: float, symmetry: Symmetry | None = None, lump: bool = False
+    ) -> None:
+        self.symmetry, self._lump = symmetry or model.problem._symmetry, lump
+        self._valley = Valley(model, tolerance, self.symmetry)
         self.entries: list[Entry] = []
         self._keys: list[tuple[float, int]] = []
         self._widest = 0.0
         self._continua: list[int] = []
+
+    def describe(self, point: Saddle, way: float) -> Entry:
+        """The entry of a point that a search has reached from the distance ``way``."""
+        return describe(self._valley.model.problem, point, way, self.symmetry)
 
     def add(self, entry: Entry) -> int:
         number = len(self.entries)
@@ -58,23 +70,37 @@ class Catalogue:
                 return number
         return None
 
-    def number(self, entry: Entry, valley: Valley) -> int:
+    def number(self, entry: Entry) -> int:
         """The number of the point at this place, or in this continuum. It is added if it is new."""
         found = self.find(entry)
         if found is None and entry.degenerate:
-            found = self._continuum(entry, valley)
-            entry = valley.survey(entry) if found is None else entry
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                found = self._continuum(entry)
+                entry = self._valley.survey(entry) if found is None else entry
         return self.add(entry) if found is None else found
 
-    def _continuum(self, entry: Entry, valley: Valley) -> int | None:
+    def nearest(self, x: Vector, number: int) -> Saddle:
+        """The state nearest to x among a point's images, and then along its continuum."""
+        entry = self.entries[number]
+        point, move = entry.point, self.symmetry.alignment(x, entry.point.x)
+        vectors = move(point.eigenvectors) - move(np.zeros(len(x)))
+        point = replace(point, x=move(point.x), eigenvectors=vectors)
+        if entry.isolated:
+            return point
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            stops = self._valley.walk(point, x, entry.length or 1.0, 0)
+            return min(stops, key=lambda stop: norm(stop.x - x))
+
+    def _continuum(self, entry: Entry) -> int | None:
         point = entry.point
         known = {n: self.entries[n] for n in self._continua if _may_join(entry, self.entries[n])}
         for number, other in known.items():
-            if len(point.x) > _WALKED and _look_alike(entry, other):
+            if self._lump and _look_alike(entry, other):
                 return number
         for side in (0, 1, -1):
             for number in sorted(known, key=lambda n: norm(known[n].point.x - point.x)):
-                if valley.leads(point, known[number].point.x, known[number].length or 1.0, side):
+                other = known[number]
+                if self._valley.leads(point, other.point.x, other.length or 1.0, side):
                     return number
         return None
 

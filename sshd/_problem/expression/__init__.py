@@ -4,7 +4,9 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from ..._geometry.constraints import Sphere, Spheres
 from ..._geometry.equalities import Equalities
@@ -18,6 +20,44 @@ MAX_VARIABLES = 1000
 _DENSE_ENTRIES = 2**22  # Above this, the Hessians of equations are left to differences.
 
 
+@dataclass(frozen=True)
+class Formula:
+    """What the user typed."""
+
+    text: str
+    variables: str | tuple[str, ...] | None
+    constants: tuple[tuple[str, float | str], ...]
+    equations: str | None
+
+    def read(self, graph: Graph) -> "Reading":
+        """Enter the energy and the equations in a graph."""
+        heading, tokens = _split_heading(tokenize(self.text, "formula"))
+        equations = [] if self.equations is None else tokenize(self.equations, "constraint")
+        everything = tokens + equations
+        given = _constants(dict(self.constants), graph)
+        listed = _variables(self.variables, heading, everything, given)
+        names = listed or _names.infer_variables(everything, given)
+        if (d := len(names)) > MAX_VARIABLES:
+            raise ValueError(f"the formula has {d:,} variables; the limit is {MAX_VARIABLES:,}")
+
+        nodes = {name: graph.number(value) for name, value in _names.NUMBERS.items()}
+        nodes |= given | {name: graph.variable(i) for i, name in enumerate(names)}
+        energy = Parser(tokens, graph, nodes, {*listed, *given}).formula()
+        sides = Parser(equations, graph, nodes, {*listed, *given}).equations() if equations else []
+        if unused := set(given) - set(_names.spellings(everything)):
+            raise ValueError(f"constants holds {min(unused)}, which the formula does not use")
+        return Reading(names, not listed, energy, sides)
+
+
+class Reading(NamedTuple):
+    """The variables by key, and the nodes of the energy and of each equation as left − right."""
+
+    names: dict[str, str]
+    inferred: bool
+    energy: int
+    sides: list[tuple[int, Token]]
+
+
 def build(
     text: str,
     *,
@@ -28,31 +68,22 @@ def build(
     """The arguments of `Problem` for a formula, with its ``field`` and its ``variables``."""
     if not isinstance(text, str):
         raise TypeError(f"the formula must be a string, not {type(text).__name__}")
-    heading, tokens = _split_heading(tokenize(text, "formula"))
-    equations = _equations(constraint)
-    everything = [token for part in (tokens, *equations) for token in part]
+    if not isinstance(constants, Mapping | None):
+        raise TypeError(f"constants must map names to numbers, not be a {type(constants).__name__}")
+    if isinstance(variables, Set) or not isinstance(variables, Iterable | None):
+        raise TypeError(f"variables must be names in order, not a {type(variables).__name__}")
+    listed = variables if isinstance(variables, str | None) else tuple(variables)
+    formula = Formula(text, listed, tuple((constants or {}).items()), _equations(constraint))
     graph = Graph()
-    given = _constants({} if constants is None else constants, graph)
-    listed = _variables(variables, heading, everything, given)
-    names = listed or _names.infer_variables(everything, given)
+    names, inferred, energy, sides = formula.read(graph)
     d = len(names)
-    if d > MAX_VARIABLES:
-        raise ValueError(f"the formula has {d:,} variables; the limit is {MAX_VARIABLES:,}")
-
-    nodes = {name: graph.number(value) for name, value in _names.NUMBERS.items()}
-    nodes |= given | {name: graph.variable(i) for i, name in enumerate(names)}
-    energy = Parser(tokens, graph, nodes, {*listed, *given}).formula()
-    sides = [s for e in equations for s in Parser(e, graph, nodes, {*listed, *given}).equations()]
-    if unused := set(given) - set(_names.spellings(everything)):
-        raise ValueError(f"constants holds {min(unused)}, which the formula does not use")
-
     if sides:
-        constraint = _equalities(graph, sides, d)
+        constraint = _equalities(formula, graph, sides, d)
     elif constraint is None:
         constraint = Sphere()
-    _require_room(names, constraint, inferred=not listed)
-    outputs = _outputs(graph, [energy], d)
-    value, gradient, hessian = _functions(graph, [energy], outputs, d, ())
+    _require_room(names, constraint, inferred)
+    outputs = derivatives(graph, [energy], d)
+    value, gradient, hessian = _functions(formula, graph, [energy], outputs, d, ())
     field = write(graph, [energy], {"g": outputs[1], "h": outputs[2]}, pointers=True)
     return {
         "gradient": gradient,
@@ -77,21 +108,19 @@ def _split_heading(tokens: list[Token]) -> tuple[list[str], list[Token]]:
     return [token.text for token in tokens[2 : match.end() - 1 : 2]], rest
 
 
-def _equations(constraint: Any) -> list[list[Token]]:
-    """The tokens of a constraint given as text; none for a constraint object."""
+def _equations(constraint: Any) -> str | None:
+    """A constraint given as text, in one string; None for a constraint object."""
     if isinstance(constraint, list | tuple):
         if not constraint:
             raise ValueError("constraint is an empty list; for none, pass sshd.Unconstrained()")
         if not all(isinstance(equation, str) for equation in constraint):
             raise TypeError("a list given as constraint must hold equations as strings")
         constraint = ";\n".join(equation.strip().rstrip(";") for equation in constraint)
-    return [tokenize(constraint, "constraint")] if isinstance(constraint, str) else []
+    return constraint if isinstance(constraint, str) else None
 
 
 def _constants(constants: Mapping[str, float | str], graph: Graph) -> dict[str, int]:
     """The node of each constant, by key. A value may be text such as ``1/3``."""
-    if not isinstance(constants, Mapping):
-        raise TypeError(f"constants must map names to numbers, not be a {type(constants).__name__}")
     nodes = {name: graph.number(value) for name, value in _names.NUMBERS.items()}
     names = _names.declared(constants, "constants")
     for name, value in zip(names, constants.values(), strict=True):
@@ -99,7 +128,7 @@ def _constants(constants: Mapping[str, float | str], graph: Graph) -> dict[str, 
             tokens = tokenize(value, f"constants[{name!r}]")
             nodes[name] = Parser(tokens, graph, nodes, ()).formula()
         elif isinstance(value, numbers.Real) and _is_finite(value):
-            nodes[name] = graph.number(float(value))
+            nodes[name] = graph.number(value if isinstance(value, Fraction) else float(value))
         else:
             raise ValueError(f"constants[{name!r}] must be a finite real number, not {value!r}")
     return {name: nodes[name] for name in names}
@@ -124,8 +153,6 @@ def _variables(
         return headed
     if isinstance(variables, str):
         variables = re.findall(r"[^\s,;]+", variables)
-    if isinstance(variables, Set) or not isinstance(variables, Iterable):
-        raise TypeError(f"variables must be names in order, not a {type(variables).__name__}")
     listed = _names.declared(variables, "variables")
     if not listed:
         raise ValueError("variables is empty")
@@ -154,7 +181,9 @@ def _require_room(names: Mapping[str, str], constraint: Any, inferred: bool) -> 
         )
 
 
-def _equalities(graph: Graph, sides: list[tuple[int, Token]], d: int) -> Equalities:
+def _equalities(
+    formula: Formula, graph: Graph, sides: list[tuple[int, Token]], d: int
+) -> Equalities:
     for node, token in sides:
         if graph.value(node) is not None:
             token.refuse("this equation holds no variable")
@@ -163,11 +192,12 @@ def _equalities(graph: Graph, sides: list[tuple[int, Token]], d: int) -> Equalit
             f"constraint must have fewer equations than variables, not {len(sides)} for {d}"
         )
     values = [node for node, _ in sides]
-    c, jacobian, hessians = _functions(graph, values, _outputs(graph, values, d), d, (len(values),))
+    outputs = derivatives(graph, values, d)
+    c, jacobian, hessians = _functions(formula, graph, values, outputs, d, (len(values),))
     return Equalities(c, jacobian, hessians if len(values) * d * d <= _DENSE_ENTRIES else None)
 
 
-def _outputs(graph: Graph, values: Sequence[int], d: int) -> list[tuple[int, dict[int, int]]]:
+def derivatives(graph: Graph, values: Sequence[int], d: int) -> list[tuple[int, dict[int, int]]]:
     """Size and entries of the flat arrays of m values, their gradients and their Hessians."""
     m, rows = len(values), graph.derivatives(values)
     first = {k * d + i: node for k, row in enumerate(rows) for i, node in row.items()}
@@ -180,6 +210,7 @@ def _outputs(graph: Graph, values: Sequence[int], d: int) -> list[tuple[int, dic
 
 
 def _functions(
+    formula: Formula,
     graph: Graph,
     values: Sequence[int],
     outputs: list[tuple[int, dict[int, int]]],
@@ -187,6 +218,6 @@ def _functions(
     shape: tuple[int, ...],
 ) -> list[Function]:
     return [
-        Function(write(graph, values, {"y": output}), d, shape + (d,) * order)
+        Function(write(graph, values, {"y": output}), d, shape + (d,) * order, formula)
         for order, output in enumerate(outputs)
     ]

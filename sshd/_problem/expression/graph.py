@@ -7,6 +7,7 @@ that it takes on nested formulas has no useful bound.
 
 import functools
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,9 @@ class Graph:
             self.nodes.append(node)
         return number
 
-    def number(self, value: float) -> int:
+    def number(self, value: float | Fraction) -> int:
         """The node of a number."""
-        return self._node("number", value)
+        return self._node("number", float(value))
 
     def variable(self, i: int) -> int:
         """The node of the i-th variable."""
@@ -95,9 +96,8 @@ class Graph:
     def apply(self, operation: str, *arguments: int) -> int:
         """The node of an operation, simplified only in ways that keep its domain."""
         values = [self.value(argument) for argument in arguments]
-        if None not in values:
-            with np.errstate(all="ignore"):
-                return self.number(float(NUMERIC[operation](*values)))
+        if None not in values and (folded := self._fold(operation, values)) is not None:
+            return self.number(folded)
         if operation in ("add", "multiply"):
             arguments = tuple(sorted(arguments))
             if arguments[0] == (self.zero if operation == "add" else self.one):
@@ -110,6 +110,11 @@ class Graph:
                 power = self.apply("power", *self.arguments(arguments[0]), self.number(half))
                 return self.apply("add", power, self.apply("multiply", self.zero, arguments[0]))
         return self._node(operation, *arguments)
+
+    def _fold(self, operation: str, values: list[Any]) -> float | Fraction | None:
+        """The result of an operation on numbers, or None if it must stay an operation."""
+        with np.errstate(all="ignore"):
+            return float(NUMERIC[operation](*values))
 
     def below(self, roots: Iterable[int]) -> list[int]:
         """The roots and all that they are computed from, in order."""

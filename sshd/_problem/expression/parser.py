@@ -15,6 +15,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from decimal import Decimal
+from fractions import Fraction
 
 from .graph import FUNCTIONS, RECIPROCALS, Graph
 from .names import NUMBERS, OPENING, is_symbol, key
@@ -74,7 +76,7 @@ class Parser:
         if operation == "divide" and last == 0:
             token.refuse("this divides by zero")
         if operation == "power" and last is not None and abs(last) > MAX_POWER:
-            token.refuse(f"the power {last:g} is too large; the limit is {MAX_POWER}")
+            token.refuse(f"the power {float(last):g} is too large; the limit is {MAX_POWER}")
         node = self._graph.apply(operation, *arguments)
         if not math.isfinite(self._graph.value(node) or 0):
             token.refuse("this does not give a finite real number")
@@ -188,8 +190,8 @@ class Parser:
         return node
 
     def _number(self, token: Token) -> int:
-        if not token.text.isascii():
-            return self._graph.number(unicodedata.numeric(token.text))
+        if not token.text.isascii():  # One of the fractions from ½ to ⅛.
+            return self._graph.number(Fraction(unicodedata.numeric(token.text)).limit_denominator())
         value = float(token.text)
         digits, *exponent = re.split("(?=[eE])", token.text)
         if math.isinf(value) or (value == 0 and digits.strip("0.")):
@@ -198,7 +200,7 @@ class Parser:
         for name in (re.split("[-+]", part)[0] for part in exponent):
             if name in self._names and (name != "e" or name in self._listed):
                 token.refuse(f"{token} could be a number or a multiple of {name}; write it out")
-        return self._graph.number(value)
+        return self._graph.number(Fraction(Decimal(token.text)) if value else 0)
 
     def _name(self, token: Token) -> int:
         known = key(token.text) in self._names

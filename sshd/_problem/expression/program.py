@@ -100,6 +100,8 @@ class Function:
     program: Program
     dimension: int
     shape: tuple[int, ...]
+    formula: Any = field(repr=False)
+    """The `Formula` that it was made from, which a proof reads again without rounding."""
 
     def __call__(self, x: ArrayLike) -> Any:
         point = np.asarray(x, dtype=float)

@@ -1,0 +1,67 @@
+"""Every stationary point of a formula, by interval arithmetic."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.progress import Progress
+from .._problem.problem import Problem
+from .result import Proof
+
+_QUIET_SECONDS = 2.0
+
+
+def prove(
+    problem: Problem, box: Any = None, max_boxes: int = 1_000_000, *, progress: bool = True
+) -> Proof:
+    """Enclose every stationary point of a formula, and prove that there is no other.
+
+    Interval arithmetic shows of each box that it holds no stationary point, or exactly one. The
+    other boxes are halved. The work grows about tenfold with each variable.
+
+    Parameters
+    ----------
+    problem
+        Made by `Problem.from_expression`, with any equations as text. Its ``symmetry`` is ignored,
+        so every image of a point is listed.
+    box
+        ``(low, high)`` for each variable. Nothing is claimed outside it. A variable on a sphere or
+        with a period may have None instead, and if all do, no box is needed.
+    max_boxes
+        The budget of boxes to test. The run also stops if the undecided ones fill 128 MiB.
+    progress
+        Whether a run that lasts more than two seconds shows its progress on standard error.
+
+    Returns
+    -------
+    Proof
+        A degenerate point, a continuum, a kink that could be stationary, the edge of the formula's
+        domain, a singular point of the equations, a point on the box's wall or a spent budget
+        leaves it incomplete. The points that it lists are proved even then.
+
+    Raises
+    ------
+    ValueError
+        For a problem with Python functions, more than 20 variables, a missing or bad box, or a
+        period that is seen to be wrong.
+
+    Notes
+    -----
+    The formula is taken as typed: 0.1, 1/3, √3 and π are not rounded. A float among the
+    ``constants``, unless it is exactly the decimal that Python prints, stands for every number that
+    rounds to it. The proof assumes IEEE 754 arithmetic, which is all that +, −, ×, ÷, square roots
+    and whole powers need. Other functions come from NumPy and SciPy, and are assumed to err by at
+    most 2⁻⁴⁸ of their value plus 2⁻¹⁰⁰⁰. A period is tested at some points, and otherwise assumed.
+    """
+    # These import SymPy, which is slow, and which only formulas need.
+    from .domain import Domain
+    from .subdivision import Subdivision
+    from .system import System
+
+    max_boxes = checks.whole("max_boxes", max_boxes, least=1)
+    # Overflow and NaN are unknown bounds, from which nothing is concluded.
+    with np.errstate(all="ignore"), Progress("prove", "boxes", _QUIET_SECONDS, progress) as report:
+        system = System(problem)
+        work = Subdivision(system, Domain(system, problem.constraint, box))
+        return work.run(max_boxes, lambda _: report.show(work.tested, f"{work.kept:,} undecided"))

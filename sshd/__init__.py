@@ -7,8 +7,9 @@ from . import paper, problems
 from ._base.results import StepError, Trajectory
 from ._convergence import Convergence, convergence
 from ._defects import defects
-from ._geometry.constraints import Sphere, Spheres, Unconstrained
+from ._geometry.constraints import Periodic, Sphere, Spheres, Unconstrained
 from ._geometry.equalities import Equalities
+from ._geometry.group import Group
 from ._integrate import integrate
 from ._landscape import Landscape, explore
 from ._paths.find import connect, descend
@@ -23,7 +24,9 @@ from ._step import step
 __all__ = [
     "Convergence",
     "Equalities",
+    "Group",
     "Landscape",
+    "Periodic",
     "Path",
     "Problem",
     "Saddle",

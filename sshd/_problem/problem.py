@@ -32,7 +32,7 @@ class Problem:
         The matrix A in ∇E(x) = Ax + rest, in any of the three forms. The scheme treats it
         implicitly. The paper's 𝓛 is −A; the default is zero.
     constraint
-        `Sphere`, `Unconstrained`, `Spheres` or `Equalities`.
+        `Sphere`, `Unconstrained`, `Periodic`, `Spheres` or `Equalities`.
     preconditioner
         For operators and for differences: ``preconditioner(tau)`` returns a matrix, an operator or
         a function of one vector that approximates the inverse of I + tau·∇²E. One fixed matrix or
@@ -41,10 +41,11 @@ class Problem:
     symmetry
         Which stationary points `explore` takes to be the same: ``"sign"`` (x and −x),
         ``"charges"`` (rotations, reflections and relabellings of points on a sphere in three
-        dimensions), ``"atoms"`` (those and translations, for identical free atoms), your own test
-        ``same(x, y)``, or, for a continuous symmetry, a pair ``(same, modes)`` in which
-        ``modes(x)`` gives rows along which the symmetry moves x. Such zero modes count in the
-        nullity, never in the index. They need only be soft, as the translations of a grid are.
+        dimensions), ``"atoms"`` (those and translations, for identical free atoms), a finite
+        `Group`, your own test ``same(x, y)``, or, for a continuous symmetry, a pair
+        ``(same, modes)`` in which ``modes(x)`` gives rows along which the symmetry moves x. Such
+        zero modes count in the nullity, never in the index. They need only be soft, as the
+        translations of a grid are.
     dimension
         The length d of x, if it is fixed. A start of another length is then refused before any
         function is called.
@@ -97,11 +98,13 @@ class Problem:
             checks.function(name, value)
         elif name == "constraint" and not isinstance(value, Geometry):
             raise TypeError(
-                "constraint must be Sphere(), Unconstrained(), Spheres(n) or Equalities(...), "
-                f"not {value!r:.60}"
+                "constraint must be Sphere(), Unconstrained(), Periodic(periods), Spheres(n) or "
+                f"Equalities(...), not {value!r:.60}"
             )
+        elif name == "constraint" and hasattr(self, "symmetry"):
+            self._symmetry = _symmetry.resolve(self.symmetry, value)
         elif name == "symmetry":
-            self._symmetry = _symmetry.resolve(value)
+            self._symmetry = _symmetry.resolve(value, self.constraint)
         elif name == "noise" and value is not None:
             if (value := checks.number(name, value)) < 0:
                 raise ValueError(f"noise must not be negative, but is {value}")

@@ -40,6 +40,9 @@ def resume(path: Path, model: Model, settings: Settings, catalogue: Catalogue) -
         if target is not None and target not in numbers:
             entry = record.entries[target]
             refuse(_other_problem(entry, model, settings))
+            if entry.point.energy is None and model.problem.energy is not None:
+                point = replace(entry.point, energy=model.energy(entry.point.x))
+                entry = entry._replace(point=point)
             if unmeasured := entry.length is None:
                 way, first_version = norm(entry.point.x - model.start), True
                 entry = catalogue.describe(entry.point, way)

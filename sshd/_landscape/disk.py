@@ -7,10 +7,11 @@ import shutil
 import sys
 import time
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 _PAUSES = (0.02, 0.1, 0.5)  # In seconds. Windows replaces no file while another program reads it.
 _held: dict[Path, object] = {}  # The system's locks do not keep out the holder's own threads.
@@ -65,15 +66,18 @@ def replace(path: Path, text: str) -> None:
 def reserved(path: Path) -> Iterator[None]:
     """Hold a lock that ends with the process, and remove the drafts that a killed run left."""
     lock, mine = _beside(path, "lock"), object()
-    busy = f"checkpoint {path} is in use by another run; wait for it to end, or name another file"
     if _held.setdefault(lock, mine) is not mine:
-        raise ValueError(busy)
+        raise _busy(path)
     try:
-        with _naming(path):
-            lock.touch()
-        with open(lock, "ab") as file:
-            if not _acquire(file.fileno(), lock):
-                raise ValueError(busy)
+        if not lock.exists():
+            with _naming(path):
+                lock.touch()
+        with _open_lock(lock, "ab", path) as file:
+            if (held := _acquire(file, lock)) is None:
+                message = f"the disk of {path} has no locks, so a second run on it is not refused"
+                warnings.warn(message, RuntimeWarning, stacklevel=4)
+            elif not held:
+                raise _busy(path)
             try:
                 for draft in lock.parent.glob(f"{lock.stem}.*.tmp"):
                     with suppress(OSError):
@@ -88,21 +92,48 @@ def reserved(path: Path) -> Iterator[None]:
         del _held[lock]
 
 
-def _acquire(descriptor: int, lock: Path) -> bool:
+def unreserved(name: str, value: Any) -> Path:
+    """The path of a file that may be written, since no run is using it as its checkpoint."""
+    path = as_path(name, value)
+    lock = _beside(path, "lock")
+    if lock in _held:
+        raise _busy(path)
+    with suppress(FileNotFoundError, NotADirectoryError), _open_lock(lock, "rb", path) as file:
+        if _acquire(file, lock) is False:
+            raise _busy(path)
+    return path
+
+
+def _busy(path: Path) -> ValueError:
+    return ValueError(
+        f"checkpoint {path} is in use by another run; wait for it to end, or name another file"
+    )
+
+
+def _open_lock(lock: Path, mode: str, path: Path) -> IO[bytes]:
+    try:
+        return open(lock, mode)
+    except PermissionError as error:
+        advice = f"Cannot open the lock of {path}; if no other run is using that file, remove"
+        raise PermissionError(error.errno, advice, str(lock)) from error
+
+
+def _acquire(file: IO[bytes], lock: Path) -> bool | None:
+    """Whether the lock was free and is now held; None if the disk has no locks."""
     try:
         if sys.platform == "win32":
             import msvcrt
 
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
         else:
             import fcntl
 
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # Workers do not inherit it.
-        return os.path.samestat(
-            os.fstat(descriptor), lock.stat()
-        )  # Its holder may have removed it.
-    except OSError as error:  # A disk without locks must still take checkpoints.
-        return error.errno not in (errno.EACCES, errno.EAGAIN, errno.ENOENT)
+            kind = fcntl.LOCK_EX if file.writable() else fcntl.LOCK_SH
+            fcntl.lockf(file, kind | fcntl.LOCK_NB)  # Workers do not inherit it.
+        # Its last holder may have removed it meanwhile.
+        return os.path.samestat(os.fstat(file.fileno()), lock.stat())
+    except OSError as error:
+        return False if error.errno in (errno.EACCES, errno.EAGAIN, errno.ENOENT) else None
 
 
 def _beside(path: Path, suffix: str) -> Path:

@@ -34,6 +34,7 @@ from .workers import Workers
 _QUIET_SECONDS = 2.0
 _WRITING = 0.05  # The share of the time that checkpoints may take.
 _ROUNDED = 1e-3  # A stationary start may have been rounded by this share of its coordinates.
+_MOST_EFFORT = 1e300  # A count of searches times this is still a finite number.
 _WALKED = 8
 """In up to so many coordinates, continua are told apart by walking along them. In more, those that
 look alike count as one: they are mostly the countless copies that an undeclared symmetry makes."""
@@ -115,7 +116,8 @@ def explore(
     -----
     RuntimeWarning
         If the problem stops being finite at a point where it was: the landscape so far is then
-        returned, unfinished. And if the checkpoint can no longer be written: the run goes on.
+        returned, unfinished. And if the checkpoint can no longer be written, or its disk has no
+        locks to keep a second run away: the run goes on.
     """
     model = Model(problem, _place(x0))
     settings = _settings(model, max_index, seed, tolerance, starts, direction, max_energy, effort)
@@ -249,6 +251,8 @@ def _settings(
     seed = checks.whole("seed", seed)
     if seed > 2**53:
         raise ValueError(f"seed must be at most 2**53, so that JSON can hold it, not {seed}")
+    if checks.positive("effort", effort) > _MOST_EFFORT:
+        raise ValueError(f"effort must be at most {_MOST_EFFORT:g}, not {effort}")
     if max_energy is not None and problem.energy is None:
         raise ValueError("max_energy needs the energy itself: give Problem(..., energy=...)")
     find_saddle(problem, x, 0, tolerance=tolerance, max_steps=0)  # Refuses what it cannot do.
@@ -266,5 +270,5 @@ def _settings(
         starts=_starts(model, starts),
         direction=checks.choice("direction", direction, ("both", "down")),
         max_energy=None if max_energy is None else checks.number("max_energy", max_energy),
-        effort=checks.positive("effort", effort),
+        effort=float(effort),
     )

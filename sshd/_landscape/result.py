@@ -15,6 +15,7 @@ from . import disk, file
 from .records import Record, Search, edges, meetings, morse_sum, transitions
 
 _HIDING = (Status.STALLED, Status.UNRESOLVED, Status.NOT_SOFT)  # Such failures may hide a point.
+_FORMULA = ("=", "+", "-", "@")  # A spreadsheet runs a cell that begins with one of these.
 
 
 class Landscape:
@@ -111,9 +112,10 @@ class Landscape:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the landscape as JSON. An older file is replaced only by a complete new one.
 
-        The file also serves as a ``checkpoint`` from which `explore` goes on.
+        The file also serves as a ``checkpoint`` from which `explore` goes on. The checkpoint of a
+        run that is still going is not replaced: that raises a ``ValueError``.
         """
-        file.write(disk.as_path("path", path), self._record)
+        file.write(disk.unreserved("path", path), self._record)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Landscape":
@@ -168,13 +170,14 @@ class Landscape:
         """Write a row for each point: point, index, nullity, energy, residual, x1, x2 and so on.
 
         ``variables``, such as ``problem.variables``, names the coordinates instead of x1, x2, ….
+        A name that a spreadsheet would run as a formula gets an apostrophe in front.
         With ``transitions=True``, write a row for each transition instead: saddle, a, b, energy,
         barrier_from_a, barrier_from_b.
         """
         text = io.StringIO()
         rows = self._transition_rows() if transitions else self._point_rows(variables)
         csv.writer(text).writerows(rows)
-        disk.replace(disk.as_path("path", path), text.getvalue())
+        disk.replace(disk.unreserved("path", path), text.getvalue())
 
     def __repr__(self) -> str:
         return "\n".join(self._report())
@@ -185,7 +188,8 @@ class Landscape:
         names = [f"x{i + 1}" for i in range(d)] if variables is None else list(variables)
         if isinstance(variables, str) or not len(names) == len(set(names)) == d:
             raise ValueError(f"variables must list {d} different names, not {variables!r:.60}")
-        yield header + [f"{n} (variable)" if n in header else n for n in names]
+        names = [f"{n} (variable)" if n in header else str(n) for n in names]
+        yield header + [f"'{n}" if n.lstrip().startswith(_FORMULA) else n for n in names]
         for number, p in enumerate(self.points):
             yield [number, p.index, p.nullity, p.energy, p.residual, *p.x.tolist()]
 

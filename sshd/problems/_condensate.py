@@ -13,6 +13,8 @@ from .._base.checks import MAX_BYTES, Array, Vector
 from .._linalg.matrices import as_matrix
 from .._problem.problem import Problem
 
+_WIDEST = 1e100  # The square of a length between this and its inverse does not overflow.
+
 
 class Condensate(Problem):
     """The problem that `condensate` returns, with what is needed to start and to read a search.
@@ -138,7 +140,7 @@ def condensate(
     if dim > 2:
         raise ValueError(f"dim must be 1 or 2, not {dim}")
     n = (1023, 127)[dim - 1] if n is None else checks.whole("n", n, least=2)
-    half_width = checks.positive("half_width", 16 / dim if half_width is None else half_width)
+    half_width = box_half_width(16 / dim if half_width is None else half_width)
     checks.fits("the condensate's matrix", 2 * (2 * dim + 1) * n**dim, max_bytes, "lower n")
     spacing = 2 * half_width / (n + 1)
     grid = spacing * (np.arange(n) - (n - 1) / 2)
@@ -150,3 +152,12 @@ def condensate(
     if potential.shape not in ((), axes[0].shape):
         raise ValueError(f"trap must give shape {axes[0].shape}, but gave {potential.shape}")
     return Condensate(beta, grid, spacing, np.broadcast_to(potential, axes[0].shape))
+
+
+def box_half_width(value: Any) -> float:
+    """The argument ``half_width``, checked."""
+    if not 1 / _WIDEST <= checks.positive("half_width", value) <= _WIDEST:
+        raise ValueError(
+            f"half_width must lie between {1 / _WIDEST:g} and {_WIDEST:g}, not {value}"
+        )
+    return float(value)

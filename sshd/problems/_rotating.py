@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._base import checks
 from .._base.checks import MAX_BYTES, Array, Vector
 from .._problem.problem import Problem
+from ._condensate import box_half_width
 from ._round_trap import Field, Grid, RoundTrap, multiply
 
 # With this share of the cloud in the shortest waves or at the edge, E is off by about 10⁻⁴.
@@ -242,6 +243,6 @@ def rotating_condensate(
             f"omega must lie between -1 and 1, not {omega}: "
             "at that speed the trap no longer confines the cloud"
         )
-    n, half_width = checks.whole("n", n, least=4), checks.positive("half_width", half_width)
+    n, half_width = checks.whole("n", n, least=4), box_half_width(half_width)
     checks.fits("the condensate's grid", _FIELDS * n**2, max_bytes, "lower n")
     return RotatingCondensate(beta, omega, Grid(n, half_width))

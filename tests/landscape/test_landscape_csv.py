@@ -19,6 +19,7 @@ def landscape():
         (None, ["x1", "x2"]),
         (("x0", "x1"), ["x0", "x1"]),
         (["β", "energy"], ["β", "energy (variable)"]),
+        (["=cmd", " @x"], ["'=cmd", "' @x"]),
     ],
 )
 def test_each_coordinate_stands_under_its_own_name(landscape, tmp_path, variables, columns):

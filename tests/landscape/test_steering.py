@@ -1,5 +1,6 @@
 """An exploration can be steered, carried on with wider limits, and outlives its mishaps."""
 
+import errno
 import itertools
 import multiprocessing
 import os
@@ -98,6 +99,7 @@ def test_the_estimate_of_unseen_points_falls_to_zero():
         ("direction", "up", ValueError),
         ("max_energy", np.nan, ValueError),
         ("effort", 0, ValueError),
+        ("effort", 1e308, ValueError),
     ],
 )
 def test_bad_steering_is_refused_by_name(name, value, error):
@@ -150,6 +152,53 @@ def test_a_second_run_on_one_checkpoint_is_refused(path):
             explore(checkpoint=path)
         other = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert "in use by another run" in other.stderr and not list(path.parent.iterdir())
+
+
+@pytest.mark.parametrize("write", [sshd.Landscape.save, sshd.Landscape.to_csv])
+def test_a_live_checkpoint_is_not_overwritten(write, path):
+    landscape = explore(checkpoint=path, max_searches=1)
+    before = path.read_bytes()
+    with disk.reserved(path), pytest.raises(ValueError, match="in use by another run"):
+        write(explore(max_searches=2), path)
+    assert path.read_bytes() == before
+    disk._beside(path, "lock").touch()  # The lock of a killed run holds nobody up.
+    write(landscape, path)
+
+
+@pytest.mark.slow
+def test_another_process_cannot_save_onto_a_live_checkpoint(path):
+    script = "import sshd, sys; sshd.Landscape.load(sys.argv[1]).save(sys.argv[1])"
+    explore(checkpoint=path, max_searches=1)
+    with disk.reserved(path):
+        other = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
+    assert "in use by another run" in other.stderr
+
+
+def test_a_lock_that_cannot_be_opened_is_named(path, monkeypatch):
+    lock = disk._beside(path, "lock")
+    lock.touch()
+
+    def refuse(name, *_):
+        raise PermissionError(errno.EACCES, "Permission denied", str(name))
+
+    monkeypatch.setattr(disk, "open", refuse, raising=False)
+    with pytest.raises(PermissionError, match=f"lock of .*run.json.*remove.*{lock.name}"):
+        explore(checkpoint=path)
+
+
+def test_a_disk_without_locks_takes_checkpoints_and_says_what_it_cannot_do(path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "lockf", no_locks)
+    with pytest.warns(RuntimeWarning, match="no locks, so a second run"):
+        explore(checkpoint=path, max_searches=2)
+    assert len(sshd.Landscape.load(path).searches) == 2
+
+
+def test_a_checkpoint_without_energies_gains_them(path):
+    explore(sshd.Problem(PROBLEM.gradient, PROBLEM.hessian), checkpoint=path, max_searches=12)
+    assert energies(explore(checkpoint=path)) == ENERGIES == energies(sshd.Landscape.load(path))
 
 
 def test_refusals_of_the_disk_do_not_end_the_run(path, monkeypatch):

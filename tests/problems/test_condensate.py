@@ -134,3 +134,10 @@ def test_bad_input_is_refused_by_name(keywords):
 def test_bad_nodes_are_refused(nodes):
     with pytest.raises(ValueError, match="nodes"):
         condensate(n=9).guess(*nodes)
+
+
+@pytest.mark.parametrize("make", [sshd.problems.condensate, sshd.problems.rotating_condensate])
+@pytest.mark.parametrize("half_width", [1e300, 1e-300])
+def test_a_box_whose_size_would_overflow_is_refused(make, half_width):
+    with pytest.raises(ValueError, match="half_width must lie between"):
+        make(half_width=half_width)

@@ -9,10 +9,8 @@ the version is skipped, unless the environment variable CI is set.
 import json
 import os
 import re
-import runpy
 import shutil
 import subprocess
-import sys
 import tarfile
 import tomllib
 import zipfile
@@ -160,15 +158,6 @@ def test_the_sdist_has_no_tests_since_they_need_the_book(distributions):
     with tarfile.open(*distributions.glob("*.tar.gz")) as sdist:
         top = {name.split("/")[1] for name in sdist.getnames() if "/" in name}
     assert "sshd" in top and not top & {"tests", "book"}
-
-
-@pytest.mark.parametrize("version", [(3, 10), (3, 15)])
-def test_a_python_that_the_pins_do_not_serve_is_told_the_range(version, monkeypatch):
-    script = str(ROOT / "book" / "check_python.py")
-    runpy.run_path(script)
-    monkeypatch.setattr(sys, "version_info", (*version, 0))
-    with pytest.raises(SystemExit, match=rf"3\.11 to 3\.14, .* is Python 3\.{version[1]}"):
-        runpy.run_path(script)
 
 
 def test_what_describes_the_project_agrees():

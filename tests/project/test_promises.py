@@ -1,5 +1,6 @@
-"""What was written against commit e0639e5 keeps working, and what it stored opens whole."""
+"""What was written against a released commit keeps working, and what it stored opens whole."""
 
+import importlib
 import json
 import operator
 import shutil
@@ -11,32 +12,58 @@ import nbformat
 import numpy as np
 import pytest
 from built import ACTIVATED, ROOT
-from released import program, record
+from released.e0639e5.record import arguments, parameters
 
 import sshd
 
-RELEASED = Path(record.__file__).parent
+RELEASED = Path(__file__).with_name("released")
+COMMITS = "e0639e5", "ec5eff2"
 # Their defaults say how hard to work, not what to compute, and may be tuned.
-EFFORT = {"tolerance", "rtol", "atol", "max_steps", "max_searches"}
+EFFORT = {"tolerance", "rtol", "atol", "max_steps", "max_searches", "max_strings"}
+# The indices of the points in each stored exploration, once it is finished.
+INDICES = {
+    "unfinished": [0, 0, 0, 1, 1, 1, 2, 2],
+    "finished": [0, 0, 0, 1, 1, 1, 2, 2],
+    "charges": [0],
+    "atoms": [0],
+    "continuum": [0, 2, 2],
+    "capped": [0, 1],
+    "downward": [0, 0, 1],
+}
 
 
-def stored(name):
-    return json.loads((RELEASED / f"{name}.json").read_text(encoding="utf-8"))
+def stored(commit, name):
+    return json.loads((RELEASED / commit / f"{name}.json").read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
+def module(commit, name):
+    return importlib.import_module(f"released.{commit}.{name}")
+
+
+def each_entry(name):
+    """Run a test for each entry of this stored file, in each commit."""
+    entries = [(commit, key) for commit in COMMITS for key in stored(commit, name)]
+    return pytest.mark.parametrize(("commit", "name"), entries)
+
+
+@pytest.mark.parametrize(
+    "part",
+    [part for commit in COMMITS for part in module(commit, "program").PARTS],
+    ids=lambda part: part.__name__,
+)
 def test_the_program(part):
     part()
 
 
-def test_every_name_is_exported():
-    assert set(stored("names")["exported"]) <= set(sshd.__all__)
-    assert set(stored("names")["statuses"]) <= set(sshd.Status.__members__)
+@pytest.mark.parametrize("commit", COMMITS)
+def test_every_name_is_exported(commit):
+    assert set(stored(commit, "names")["exported"]) <= set(sshd.__all__)
+    assert set(stored(commit, "names")["statuses"]) <= set(sshd.Status.__members__)
 
 
-@pytest.mark.parametrize("name", stored("signatures"))
-def test_every_call_means_the_same(name):
-    old, new = stored("signatures")[name], record.arguments(operator.attrgetter(name)(sshd))
+@each_entry("signatures")
+def test_every_call_means_the_same(commit, name):
+    old, new = stored(commit, "signatures")[name], arguments(operator.attrgetter(name)(sshd))
     positional = [argument for argument, by_position, _ in old if by_position]
     assert [argument for argument, by_position, _ in new if by_position][: len(positional)] == (
         positional
@@ -49,11 +76,11 @@ def test_every_call_means_the_same(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", stored("parameters"))
-def test_every_notebook_takes_its_parameters(name, tmp_path):
+@each_entry("parameters")
+def test_every_notebook_takes_its_parameters(commit, name, tmp_path):
     """The book runs today's defaults. An old default that differs must be read, and None run."""
-    old, path = stored("parameters")[name], ROOT / "notebooks" / name
-    new = record.parameters(path)
+    old, path = stored(commit, "parameters")[name], ROOT / "notebooks" / name
+    new = parameters(path)
     assert set(old) <= set(new)
     changed = {key: value for key, value in old.items() if value != new[key]}
     if changed:
@@ -66,31 +93,37 @@ def test_every_notebook_takes_its_parameters(name, tmp_path):
         subprocess.run(command, cwd=tmp_path, env=ACTIVATED, check=True)
 
 
-@pytest.mark.parametrize(
-    ("target", "does"), [("book", "jupyter-book build"), ("test", "pytest"), ("clean", "_build")]
-)
-def test_every_make_target(target, does):
-    command = "make", "--dry-run", "--always-make", target, "PYTHON=another"
+@pytest.mark.parametrize("target", stored("ec5eff2", "names")["targets"])
+def test_every_make_target(target):
+    does = {
+        "book": "jupyter-book build",
+        "test": "pytest",
+        "quick": '-m "not slow"',
+        "lint": "ruff check",
+        "chromium": "chromium.py",
+        "clean": "_build",
+    }
+    command = "make", "--dry-run", "--always-make", target, "PYTHON=another", "JOBS=7"
     recipe = subprocess.check_output(command, cwd=ROOT, text=True)
-    assert does in recipe and ("another -m venv" in recipe) == (target != "clean")
+    assert does[target] in recipe and ("another -m venv" in recipe) == (target != "clean")
+    assert ("-n 7" in recipe) == (target in ("test", "quick"))
 
 
-@pytest.mark.parametrize("name", record.EXPLORATIONS)
-def test_a_stored_landscape_opens_whole_and_is_saved_whole(name, tmp_path):
-    landscape = sshd.Landscape.load(RELEASED / f"{name}.json")
-    assert record.contents(landscape) == stored("contents")[name]
+@each_entry("contents")
+def test_a_stored_landscape_opens_whole_and_is_saved_whole(commit, name, tmp_path):
+    contents, expected = module(commit, "record").contents, stored(commit, "contents")[name]
+    landscape = sshd.Landscape.load(RELEASED / commit / f"{name}.json")
+    assert contents(landscape) == expected
     landscape.save(tmp_path / "again.json")
-    assert record.contents(sshd.Landscape.load(tmp_path / "again.json")) == stored("contents")[name]
+    assert contents(sshd.Landscape.load(tmp_path / "again.json")) == expected
 
 
-@pytest.mark.parametrize(
-    ("name", "indices"),
-    [("unfinished", [0, 0, 0, 1, 1, 1, 2, 2]), ("charges", [0]), ("continuum", [0, 2, 2])],
-)
-def test_a_checkpoint_resumes_and_keeps_its_points(name, indices, tmp_path):
-    problem, x0, options = record.EXPLORATIONS[name]
-    checkpoint = shutil.copy(RELEASED / f"{name}.json", tmp_path)
+@each_entry("contents")
+def test_a_checkpoint_resumes_and_keeps_its_points(commit, name, tmp_path):
+    problem, x0, options = module(commit, "record").EXPLORATIONS[name]
+    checkpoint = shutil.copy(RELEASED / commit / f"{name}.json", tmp_path)
     before = sshd.Landscape.load(checkpoint)
+    indices = INDICES[name]
     assert before.finished == (len(before.points) == len(indices)) == (name != "unfinished")
     after = sshd.explore(problem, x0, **options, checkpoint=checkpoint, progress=False)
     assert after.finished and [point.index for point in after.points] == indices
@@ -99,8 +132,9 @@ def test_a_checkpoint_resumes_and_keeps_its_points(name, indices, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_ledger_keeps_its_format():
-    old, new = stored("ledger"), json.loads((built.site() / "ledger.json").read_bytes())
+@pytest.mark.parametrize("commit", COMMITS)
+def test_the_ledger_keeps_its_format(commit):
+    old, new = stored(commit, "ledger"), json.loads((built.site() / "ledger.json").read_bytes())
     assert new["format"] == old["format"]
     assert set(old) <= set(new) and set(old["versions"]) <= set(new["versions"])
     claims = {claim["id"]: claim for claim in new["claims"]}
@@ -109,14 +143,15 @@ def test_the_ledger_keeps_its_format():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("commit", COMMITS)
 @pytest.mark.parametrize("format", ["offline-html", "offline_html"])
-def test_an_executed_notebook_is_exported(format, tmp_path):
+def test_an_executed_notebook_is_exported(commit, format, tmp_path):
     command = (
         "jupyter",
         "nbconvert",
         "--to",
         format,
-        shutil.copy(RELEASED / "table.ipynb", tmp_path),
+        shutil.copy(RELEASED / commit / "table.ipynb", tmp_path),
     )
     subprocess.run(command, env=ACTIVATED, check=True)
     page = (tmp_path / "table.html").read_text(encoding="utf-8")

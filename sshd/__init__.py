@@ -16,6 +16,8 @@ from ._paths.find import connect, descend
 from ._paths.result import Path
 from ._problem.derivatives import check_derivatives
 from ._problem.problem import Problem
+from ._proof import prove
+from ._proof.result import Proof
 from ._reference import reference
 from ._search.find import find_saddle
 from ._search.results import Saddle, SearchState, Status
@@ -29,6 +31,7 @@ __all__ = [
     "Periodic",
     "Path",
     "Problem",
+    "Proof",
     "Saddle",
     "SearchState",
     "Sphere",
@@ -47,6 +50,7 @@ __all__ = [
     "integrate",
     "paper",
     "problems",
+    "prove",
     "reference",
     "step",
 ]

@@ -11,7 +11,7 @@ from built import ROOT
 # From the top down, as in book/contributing.md. Each imports only from those after it.
 PAPER = "the files at the top"
 LAYERS = ["plot", "problems", "_landscape", "_paths", "_catalogue", "_search", PAPER]
-LAYERS += ["_compiled", "_problem", "_geometry", "_linalg", "_base"]
+LAYERS += ["_proof", "_compiled", "_problem", "_geometry", "_linalg", "_base"]
 
 
 def imports():

@@ -1,5 +1,6 @@
 """Every ``python`` and ``bash`` block in the README, the book and the notebooks' prose runs."""
 
+import platform
 import re
 import shutil
 import subprocess
@@ -77,6 +78,8 @@ def test_no_block_escapes_by_its_language(path):
 @pytest.mark.slow
 @pytest.mark.parametrize("script", having("python"))
 def test_python_samples(script, tmp_path):
+    if "import jax" in script and (sys.platform, platform.machine()) == ("darwin", "x86_64"):
+        pytest.skip("JAX has no wheel for Intel Macs")
     (tmp_path / "sample.py").write_text(script, encoding="utf-8")
     result = run([sys.executable, "-W", "error", "-W", NO_WINDOW, "sample.py"], tmp_path)
     assert result.returncode == 0, result.stderr

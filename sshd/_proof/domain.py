@@ -11,7 +11,7 @@ from .intervals import Interval, exactly, join, outward
 from .system import System
 
 _RESOLUTION = 16 * EPS  # No side is halved below this share of the largest coordinate on its axis.
-_OVERLAP = 1 / 32  # A box is tested with this margin, so that a point on its face lies inside.
+_OVERLAP = 1 / 64  # A box is tested with this margin, so that a point on its face lies inside.
 _SEAM = 0.00073  # A period is cut this share of it beside the round numbers, where points may lie.
 _SAMPLES = 64  # A period is tested at this many points.
 
@@ -37,23 +37,17 @@ class Domain:
         self.is_whole = all(side is None for side in given)
         self.resolution = _RESOLUTION * self.box.largest
         # Between these two lies the wall, which rounding leaves uncertain where it is a seam.
-        self.outer, self.inner = (
-            self.box.widened(self.resolution),
-            self.box.widened(-self.resolution),
-        )
+        self.outer = self.box.widened(self.resolution)
+        self.inner = self.box.widened(-self.resolution)
         for i, period in enumerate(periods):
             if period:
                 self._require_period(system, i, period)
 
     def _require_period(self, system: System, i: int, period: float) -> None:
-        x = self.box.middle + self.box.radius * np.random.default_rng(0).uniform(
-            -1, 1, (_SAMPLES, system.d)
-        )
-        shift = period * np.eye(system.d)[i]
-        here, there = (
-            system(y, 1).orders[1] for y in (exactly(x), outward(shift, shift, 2 * EPS) + x)
-        )
-        if here.misses(there).any():
+        spread = np.random.default_rng(0).uniform(-1, 1, (_SAMPLES, system.d))
+        x, shift = exactly(self.box.middle + self.box.radius * spread), period * np.eye(system.d)[i]
+        shifted = x + outward(shift, shift, 2 * EPS)  # The true period was rounded to this one.
+        if system(x, 1).orders[1].misses(system(shifted, 1).orders[1]).any():
             raise ValueError(
                 f"{period!r} is not a period of {system.variables[i]}: the gradient does not "
                 "repeat. A proof needs the period to full precision, as in 2 * np.pi"
@@ -62,7 +56,7 @@ class Domain:
     def padded(self, boxes: Interval) -> Interval:
         """The boxes with a margin in proportion to the longest side, so that none is too thin."""
         size = (boxes.radius / self.box.radius).max(axis=1, keepdims=True)
-        return boxes.widened(_OVERLAP * size * self.box.radius + self.resolution)
+        return boxes.widened(_OVERLAP * size * self.box.radius + self.resolution) & self.outer
 
     def sizes(self, boxes: Interval) -> Any:
         """Each side as a share of the whole box's, or zero if it is too short to be halved."""
@@ -84,15 +78,11 @@ def _side(name: str, given: Any, period: float | None, on_sphere: bool) -> tuple
         given = (-1, 1) if period is None else np.add((-0.5, 0.5), 2 * _SEAM) * period
     ends = checks.finite_array(f"the box of {name}", given)
     if ends.shape != (2,) or not ends[0] < ends[1]:
-        raise ValueError(
-            f"the box of {name} must be (low, high) with low < high, not {given!r:.60}"
-        )
+        raise ValueError(f"the box of {name} must be (low, high), low < high, not {given!r:.60}")
     low, high = ends
     if period and high - low >= (1 - _RESOLUTION) * period:
         return low - _SEAM * period, low - _SEAM * period + period
     if on_sphere:  # A wall that only touches the sphere is moved clear of its pole.
-        return (
-            -1 - _OVERLAP if low <= -1 < high else low,
-            1 + _OVERLAP if low < 1 <= high else high,
-        )
+        low = -1 - _OVERLAP if low <= -1 < high else low
+        high = 1 + _OVERLAP if low < 1 <= high else high
     return low, high

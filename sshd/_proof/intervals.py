@@ -4,6 +4,7 @@ It assumes only that +, −, × and ÷ are rounded as IEEE 754 prescribes. A bou
 unknown, so every conclusion must come from a comparison that NaN makes false.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -30,7 +31,7 @@ def hull(values: list[Any], error: float = EPS) -> "Interval":
     return outward(reduce(np.minimum, values), reduce(np.maximum, values), error)
 
 
-def join(parts: list["Interval"], axis: int = 0) -> "Interval":
+def join(parts: Iterable["Interval"], axis: int = 0) -> "Interval":
     return Interval(*(np.concatenate(ends, axis) for ends in zip(*parts, strict=True)))
 
 

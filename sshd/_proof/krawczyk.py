@@ -17,7 +17,7 @@ from .intervals import Interval, exactly, join
 from .result import Verdict
 from .system import System
 
-_SLACK = 1.125  # The multipliers get this much more room than they need, so that K can fit inside.
+_SLACK = 1 + 1 / 32  # The bounds on the multipliers are widened so, to let K fit inside them.
 
 
 class Outcome(NamedTuple):

@@ -33,7 +33,7 @@ _REASONS = {
     Verdict.KINK: "the formula may have a kink",
     Verdict.SINGULAR: "the equations may be singular",
     Verdict.DEGENERATE: "a point may be degenerate, or rounding hides the gradient",
-    Verdict.WALL: "a stationary point lies on the wall of the box, to rounding",
+    Verdict.WALL: "a stationary point may lie on the wall of the box",
     Verdict.OPEN: "the budget ran out",
 }
 
@@ -85,7 +85,7 @@ class Proof:
     boxes: int
     box: Array | None
     _variables: tuple[str, ...]
-    _spent: str | None
+    _spent: str
 
     @property
     def complete(self) -> bool:
@@ -99,7 +99,7 @@ class Proof:
         found = f"{n:,} stationary point{'s' * (n != 1)}"
         if self.box is not None:
             found += f" with {self._place(self.box)}"
-        yield f"Proved: exactly {found}." if self.complete else f"NOT complete: at least {found}."
+        yield f"Proved: exactly {found}." if self.complete else f"NOT complete: {found} so far."
         if counts:
             yield (
                 ", ".join(f"{counts[k]:,} of index {k}" for k in sorted(counts))

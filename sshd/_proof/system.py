@@ -39,9 +39,11 @@ class System:
         equations = [node for node, _ in sides] if isinstance(constraint, Equalities) else []
         self.on_spheres = isinstance(constraint, Sphere | Spheres)
         if self.on_spheres:
-            constraint.start(np.ones(self.d))  # Refuses variables that do not fill the spheres.
+            n = constraint.n if isinstance(constraint, Spheres) else 1
+            if self.d % n or self.d < 2 * n:
+                raise ValueError(f"{self.d} variables do not give {n} spheres two or more each")
             squares = [graph.apply("multiply", *2 * [graph.variable(i)]) for i in range(self.d)]
-            for part in np.reshape(squares, (getattr(constraint, "n", 1), -1)).tolist():
+            for part in np.reshape(squares, (n, -1)).tolist():
                 equations.append(reduce(partial(graph.apply, "add"), part, graph.number(-1)))
         self.m = len(equations)
         self._outputs = [entries for _, entries in derivatives(graph, [energy, *equations], self.d)]
@@ -55,16 +57,20 @@ class System:
     def __call__(self, boxes: Interval, order: int) -> Enclosure:
         """Enclose the functions and their derivatives up to an order."""
         found: dict[int, Interval] = {}
-        outside, kinked = np.zeros((2, len(boxes)), bool)
+        outside, on_edge, kinked = np.zeros((3, len(boxes)), bool)
         columns, typed = Interval(*(end.T.copy() for end in boxes)), set(self._needed[0])
         for node in self._needed[order]:
             operation, first, *_ = self._graph.nodes[node]
             if arguments := [found[argument] for argument in self._graph.arguments(node)]:
-                found[node] = enclose(operation, *arguments)
+                u = arguments[0]
                 if node in typed:
                     outside |= undefined(operation, *arguments)
                 if operation == "abs":
-                    kinked |= arguments[0].smallest == 0
+                    kinked |= u.smallest == 0
+                if operation == "sqrt":  # Its values can still show that an equation fails.
+                    on_edge |= u.low < 0
+                    arguments = [Interval(np.maximum(u.low, 0), u.high)]
+                found[node] = enclose(operation, *arguments)
             else:
                 found[node] = columns[first] if operation == "variable" else constant(first)
         orders: list[Interval] = []
@@ -74,7 +80,7 @@ class System:
                 ends[0, place], ends[1, place] = found[node]
             if k:  # The derivative of log(x) is finite at x = −1, and that of sign(x) at 0.
                 ends[..., ~orders[-1].finite.reshape(len(boxes), -1).all(axis=1)] = np.nan
-                ends[..., kinked & (k == 2)] = np.nan
+                ends[..., on_edge | (kinked & (k == 2))] = np.nan
             orders.append(Interval(*ends.swapaxes(1, 2).reshape(2, len(boxes), -1, *[self.d] * k)))
         return Enclosure(orders, outside, kinked)
 

@@ -1,7 +1,7 @@
 """Errors and rates of convergence of a scheme, measured as the paper's tables measure them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +16,10 @@ from ._base.results import Trajectory
 from ._integrate import integrate
 from ._problem.problem import Problem
 from ._step import Step
+
+# A repeated step may differ from the first by this share of the run's error, as when an iterative
+# solver starts from its last result. That changes no rate by more than about 0.01.
+_REPEATABLE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,12 +38,16 @@ class Convergence:
         When each of those distances occurs.
     path : str
         Which code made the runs, as `Trajectory` says.
+    times, histories : tuple of ndarray
+        For each step, the times of its run, and the distances with a row for each of those times.
     """
 
     taus: Array
     errors: Array
     peak_times: Array
     path: str = ""
+    times: tuple[Array, ...] = ()
+    histories: tuple[Array, ...] = ()
 
     @property
     def variables(self) -> list[str]:
@@ -60,7 +68,23 @@ class Convergence:
 
     def to_latex(self) -> str:
         """Return the table as a ``tabular`` that needs no package. CR is the convergence rate."""
-        return tables.latex(self._rows(tables.LATEX))
+        head, *body = self._rows(tables.LATEX)
+        return tables.latex(head, body)
+
+    @staticmethod
+    def latex_table(studies: Mapping[str, "Convergence"]) -> str:
+        """Return one such ``tabular`` for a dictionary of studies, with a block of rows for each.
+
+        The keys name the blocks. They are plain text, but for mathematics between dollar signs.
+        """
+        entries = list(studies.items()) if isinstance(studies, Mapping) else []
+        if not entries or not all(isinstance(study, Convergence) for _, study in entries):
+            raise TypeError("studies must be a dictionary of what sshd.convergence returns")
+        head = max((study._rows(tables.LATEX)[0] for _, study in entries), key=len)
+        blocks = [[["", *row] for row in study._rows(tables.LATEX)[1:]] for _, study in entries]
+        for (name, _), block in zip(entries, blocks, strict=True):
+            block[0][0] = tables.latex_text(str(name))
+        return tables.latex(["", *head], *blocks)
 
     def __repr__(self) -> str:
         return tables.text(self._rows(tables.TEXT))
@@ -112,7 +136,8 @@ def convergence(
     Raises
     ------
     ValueError, StepError
-        As `integrate` does.
+        As `integrate` does; and if a scheme of your own remembers one run in the next. To find
+        that out, the first step of each run is taken once more at the end.
     """
     steps = _checked_steps(taus)
     counts = [checks.step_count(tau, t_end) for tau in steps]
@@ -136,18 +161,38 @@ def convergence(
         fine = checks.positive("reference", reference)
         if fine >= steps[-1]:
             raise ValueError(f"reference must be a step below all of taus, not {reference}")
+        checks.step_count(fine, t_end, "reference")
         stride = math.gcd(*(checks.step_count(fine, tau, "reference", "tau") for tau in steps))
         runs, truth = [run(tau) for tau in steps], run(fine, stride)
         times = grid(len(truth.t) - 1)
 
-    errors, peak_times = [], []
-    for coarse, count in zip(runs, counts, strict=True):
-        rows = np.searchsorted(times, grid(count))
-        gaps = np.concatenate([(coarse.x - truth.x[rows])[:, None], coarse.v - truth.v[rows]], 1)
-        distances = np.linalg.norm(gaps, axis=-1)
-        errors.append(distances.max(axis=0))
-        peak_times.append(coarse.t[distances.argmax(axis=0)])
-    return Convergence(steps, np.array(errors), np.array(peak_times), coarse.path)
+    histories = tuple(
+        _distances(coarse, truth, np.searchsorted(times, grid(count)))
+        for coarse, count in zip(runs, counts, strict=True)
+    )
+    if callable(scheme) and not _is_random(problem, runs[0].x[0]):
+        for tau, first, history in zip(steps, runs, histories, strict=True):
+            gap = _distances(integrate(problem, x0, v0, tau, tau, scheme), first, [0, 1]).max()
+            if gap > _REPEATABLE * history.max():
+                raise ValueError(
+                    f"scheme gave two results, {gap:.2g} apart, for the same first step: it is "
+                    "random, or remembers one run in the next. Write a scheme with memory as a "
+                    "generator, scheme(problem, x, v, tau), which yields x, v after each step"
+                )
+    errors = np.array([history.max(axis=0) for history in histories])
+    peaks = np.array([r.t[h.argmax(axis=0)] for r, h in zip(runs, histories, strict=True)])
+    return Convergence(steps, errors, peaks, runs[-1].path, tuple(r.t for r in runs), histories)
+
+
+def _is_random(problem: Problem, x: Array) -> bool:
+    """Whether the gradient varies from call to call, so that no scheme could repeat a step."""
+    return not np.array_equal(np.array(problem.gradient(x.copy())), problem.gradient(x.copy()))
+
+
+def _distances(run: Trajectory, other: Trajectory, rows: Any) -> Array:
+    """How far x and each vᵢ of the run lie from those in these rows of the other."""
+    gaps = np.concatenate([(run.x - other.x[rows])[:, None], run.v - other.v[rows]], axis=1)
+    return np.linalg.norm(gaps, axis=-1)
 
 
 def _checked_steps(taus: ArrayLike) -> Array:

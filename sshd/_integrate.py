@@ -1,6 +1,6 @@
 """Run a scheme with a fixed step: the table of schemes, and the loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,8 +57,10 @@ def integrate(
     tau, t_end
         The step, and the final time, which must be a whole multiple of it.
     scheme
-        ``"semi-implicit"``, the paper's scheme (2.3); ``"explicit"``; or any function like `step`.
-        What that returns must be finite and of shapes (d,) and (k, d), and is never corrected.
+        ``"semi-implicit"``, the paper's scheme (2.3); ``"explicit"``; or your own. That is a
+        function like `step`, which must remember nothing between calls. A scheme with memory is a
+        generator with the same arguments: each run starts a fresh one, which yields x and v at
+        the times τ, 2τ and so on. They must be finite, and are never corrected.
     save_every
         Keep every so many states. The first and the last are always kept.
     path
@@ -85,6 +87,8 @@ def integrate(
     steps, tau = checks.step_count(tau, t_end), float(tau)
     if callable(scheme):
         method = Scheme(_step.Custom(scheme), time_of_J=1)
+    elif isinstance(scheme, Iterator):
+        raise ValueError("scheme must be the generator's function itself: pass f, and not f(...)")
     else:
         method = SCHEMES[checks.choice("scheme", scheme, SCHEMES)]
     save_every = min(checks.whole("save_every", save_every, least=1), steps)

@@ -1,11 +1,11 @@
-"""A step in the user's hands: the paper's to build on, and the check of one's own."""
+"""The parts of a scheme of one's own: the paper's step, the dynamics, and the check of a step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from . import _scheme
+from . import _dynamics, _scheme
 from ._base import checks
 from ._base.checks import Frame, Vector
 from ._base.errors import SMALLER_TAU, Breakdown
@@ -14,59 +14,59 @@ from ._problem.model import Model
 from ._problem.problem import Problem
 from ._problem.system import System
 
-Step = Callable[[Problem, Vector, Frame, float], tuple[Any, Any]]
+Pair = tuple[Vector, Frame]
+Step = Callable[[Problem, Vector, Frame, float], tuple[Any, Any] | Iterator[tuple[Any, Any]]]
 
 
-def step(problem: Problem, x: Any, v: Any, tau: float) -> tuple[Vector, Frame]:
-    """Take one step of the paper's scheme (2.3).
+def step(problem: Problem, x: Any, v: Any, tau: float) -> Pair:
+    """Take one step of length ``tau`` of the paper's scheme (2.3), and return the new x and v.
 
-    `integrate` and `convergence` accept any function with this signature as their ``scheme``.
-
-    Parameters
-    ----------
-    problem
-        The energy and the constraint. Without a Hessian, the shortest dimer stands in for it.
-    x, v
-        The position, and the directions as rows. The scheme is defined on the constraints, so
-        they are moved there first, as `integrate` moves ``x0`` and ``v0``.
-    tau
-        The step.
-
-    Returns
-    -------
-    x, v
-        The new position and directions, of shapes (d,) and (k, d).
-
-    Raises
-    ------
-    ValueError, StepError
-        As `integrate` does.
+    The position ``x`` has shape (d,), and ``v`` has a row for each direction. The scheme is defined
+    on the constraints, so both are moved there first, as `integrate` moves ``x0`` and ``v0``.
+    Without a Hessian, the shortest dimer stands in for it. Errors are those of `integrate`.
     """
-    tau = checks.positive("tau", tau)
+    return _apply(_scheme.step, problem, x, v, checks.positive("tau", tau))
+
+
+def dynamics(problem: Problem, x: Any, v: Any) -> Pair:
+    """Return dx/dt and dv/dt, the right-hand side of (2.1), or of (6.1) for another constraint.
+
+    The arguments are those of `step`, and are likewise moved onto the constraints first. So the
+    stages of a Runge–Kutta or multistep method may lie off them, and the method keeps its order.
+    """
+    return _apply(_dynamics.field, problem, x, v)
+
+
+def _apply(function: Callable[..., Pair], problem: Problem, x: Any, v: Any, *tau: float) -> Pair:
     model = Model(problem, x, tried=())
     x, v = model.start, model.frame(v)
     try:
         with checks.first_call("gradient", x):
             model.gradient(x)
-        return _scheme.step(System(model), x, v, tau)
+        return function(System(model), x, v, *tau)
     except Breakdown as error:
         raise step_error(1, error, Trajectory(np.zeros(1), x[None], v[None], "numpy")) from None
 
 
 class Custom:
-    """A function like `step`, as the loop of one run calls it."""
+    """A function like `step`, or a generator of the states, as the loop of one run calls it."""
 
     def __init__(self, function: Step) -> None:
         self._function, self._steps = function, 0
         self._name = f"the scheme {getattr(function, '__name__', type(function).__name__)}"
+        self._states: Iterator[Any] | None = None
 
-    def __call__(self, system: System, x: Vector, v: Frame, tau: float) -> tuple[Vector, Frame]:
+    def __call__(self, system: System, x: Vector, v: Frame, tau: float) -> Pair:
         self._steps += 1
-        try:
-            result = self._function(system.model.problem, x.copy(), v.copy(), tau)
-        except StepError as error:  # It counts from the inner call, not from the run's start.
-            raise error._breakdown from None
         where = f"at step {self._steps}, {self._name}"
+        try:
+            result = self._states or self._function(system.model.problem, x.copy(), v.copy(), tau)
+            if isinstance(result, Iterator):
+                self._states, result = result, next(result)
+        except StopIteration:
+            raise ValueError(f"{where} stopped: it must yield in an endless loop") from None
+        except StepError as error:  # Its step is counted from the inner call, not from the start.
+            raise error._breakdown from None
         if not isinstance(result, tuple | list) or len(result) != 2:
             raise ValueError(f"{where} must return the pair (x, v), but returned {result!r:.60}")
         new = []

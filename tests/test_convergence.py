@@ -33,6 +33,8 @@ def test_errors_are_the_largest_distances_from_a_given_reference(scheme):
         distances = np.linalg.norm(run.x - descent(run.t).x, axis=1)
         assert error == pytest.approx(distances.max(), rel=1e-10)
         assert when == run.t[distances.argmax()]
+    assert np.array_equal(study.times[-1], run.t)
+    assert study.histories[-1][:, 0] == pytest.approx(distances, abs=1e-14)
     assert study.rates[-1, 0] == pytest.approx(1, abs=0.05)
 
 
@@ -73,6 +75,26 @@ def test_the_table_is_the_same_in_the_terminal_jupyter_and_latex():
     assert r"$2^{-6}$ & 1.65E-02 & 0.91 & 2.50E-01 & 0.37 \\" in latex
 
 
+def test_several_studies_make_one_latex_table():
+    wide = Convergence(np.array([0.5, 0.25]), np.array([[4.0, 2], [1, 1]]), np.zeros((2, 2)))
+    narrow = Convergence(np.array([0.1]), np.ones((1, 1)), np.zeros((1, 1)))
+    assert Convergence.latex_table({"a_b & 5% $": narrow, r"$\beta_1$": wide}).splitlines() == [
+        r"\begin{tabular}{cccccc}",
+        r"\hline",
+        r" & $\tau$ & error in $x$ & CR & error in $v_{1}$ & CR \\",
+        r"\hline",
+        r"a\_b \& 5\% \$ & 0.1 & 1.00E+00 &  &  &  \\",
+        r"\hline",
+        r"$\beta_1$ & $2^{-1}$ & 4.00E+00 &  & 2.00E+00 &  \\",
+        r" & $2^{-2}$ & 1.00E+00 & 2.00 & 1.00E+00 & 1.00 \\",
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    for wrong in {}, [wide], {"a": 1}:
+        with pytest.raises(TypeError, match="studies must be a dictionary"):
+            Convergence.latex_table(wrong)
+
+
 def test_rates_allow_for_any_ratio_of_steps_and_for_zero_errors():
     taus = np.array([0.9, 0.3, 0.15])
     study = Convergence(taus, np.column_stack([5 * taus**2, [1, 0, 0]]), np.zeros((3, 2)))
@@ -108,6 +130,7 @@ def test_memory_does_not_grow_with_the_reference():
         ({"t_end": 0.25}, "t_end"),
         ({"t_end": np.nan}, "t_end"),
         ({"reference": 0.05}, "reference must be"),
+        ({"taus": [0.5, 0.25], "reference": 2**-50}, "too many to take; raise reference"),
         ({"reference": 0.02}, "multiple of reference"),
         ({"reference": lambda t: descent(t / 2)}, "times that it is given"),
     ],

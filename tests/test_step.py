@@ -80,3 +80,79 @@ def test_convergence_measures_the_order_of_ones_own_scheme():
 
     study = sshd.convergence(*START, taus=[2**-8, 2**-9], t_end=0.125, scheme=extrapolated)
     assert study.slopes == pytest.approx(2, abs=0.1)
+
+
+def test_the_dynamics_is_the_formula_of_the_paper():
+    problem, x0, v0 = quartic(6, 3)
+    start = sshd.reference(problem, x0, v0, [0])
+    x, v = start.x[0], start.v[0]
+    F, J, P = -problem.gradient(x), -problem.hessian(x), np.eye(6) - np.outer(x, x)
+    dv = [(P - np.outer(u, u) - 2 * v[:i].T @ v[:i]) @ J @ u + x * (u @ F) for i, u in enumerate(v)]
+    for state in (x, v), (x0, v0):
+        found = sshd.dynamics(problem, *state)
+        np.testing.assert_allclose(np.vstack(found), [(P - 2 * v.T @ v) @ F, *dv], atol=1e-12)
+    assert sshd.dynamics(problem, x0, [])[1].shape == (0, 6)
+
+
+def adams_bashforth(problem, x, v, tau):
+    y, old = np.vstack([x, v]), None
+    while True:
+        slope = np.vstack(sshd.dynamics(problem, y[0], y[1:]))
+        y += tau * (slope if old is None else 1.5 * slope - 0.5 * old)  # In place, on purpose.
+        old = slope
+        yield y[0], y[1:]
+
+
+class Forgetful:
+    """The same scheme as an object, which may notice that a new run has begun."""
+
+    def __init__(self, notices=False):
+        self.notices, self.old, self.last = notices, None, None
+
+    def __call__(self, problem, x, v, tau):
+        slope = np.vstack(sshd.dynamics(problem, x, v))
+        if self.old is None or (self.notices and not np.array_equal(x, self.last)):
+            self.old = slope
+        y = np.vstack([x, v]) + tau * (1.5 * slope - 0.5 * self.old)
+        self.old, self.last = slope, y[0]
+        return y[0], y[1:]
+
+
+STUDY = {"taus": [2**-8, 2**-9], "t_end": 0.125}
+
+
+@pytest.mark.parametrize(
+    "scheme", [adams_bashforth, lambda *start: adams_bashforth(*start), Forgetful(notices=True)]
+)
+def test_a_scheme_with_memory_starts_afresh_in_each_run(scheme):
+    assert sshd.convergence(*START, **STUDY, scheme=scheme).slopes == pytest.approx(2, abs=0.1)
+    first, second = (sshd.integrate(*START, 0.01, 0.1, s) for s in (scheme, Forgetful()))
+    assert distance(first, second) < 1e-14
+
+
+@pytest.mark.parametrize("reference", ["exact", 2**-11])
+def test_a_scheme_that_remembers_another_run_is_refused(reference):
+    used = Forgetful()
+    for scheme in used, used, Forgetful().__call__:
+        with pytest.raises(ValueError, match="remembers one run in the next.*generator"):
+            sshd.convergence(*START, **STUDY, reference=reference, scheme=scheme)
+
+
+def test_a_random_gradient_is_not_taken_for_memory():
+    random = np.random.default_rng(0)
+    noisy = sshd.Problem(
+        lambda x: CASE.problem.gradient(x) + random.normal(size=3), CASE.problem.hessian, noise=1
+    )
+    assert sshd.convergence(noisy, *START[1:], [0.01], 0.02, 0.005, sshd.step).errors.all()
+
+
+def test_a_generator_that_ends_fails_or_is_already_running_is_named():
+    def twice(problem, x, v, tau, then=()):
+        yield from [(x, v), (x, v), *then]
+
+    with pytest.raises(ValueError, match="at step 3, the scheme twice stopped"):
+        sshd.integrate(*START, 0.25, 1, twice)
+    with pytest.raises(sshd.StepError, match="step 3 failed.*not finite"):
+        sshd.integrate(*START, 0.25, 1, lambda p, x, v, tau: twice(p, x, v, tau, [(x, v * np.nan)]))
+    with pytest.raises(ValueError, match="generator's function itself"):
+        sshd.integrate(*START, 0.25, 1, twice(*START, 0.25))

@@ -20,7 +20,8 @@ Frame: TypeAlias = Array
 EPS = float(np.finfo(np.float64).eps)
 MAX_BYTES = 2**30
 """The default limit on one dense matrix or one saved trajectory."""
-_WHOLE = 1e-13  # A ratio this near a whole number is one: 0.3 / 0.1 is not quite 3.
+_WHOLE = 1e-13  # A ratio this near a whole number counts as whole: 0.3 / 0.1 is not quite 3.
+_MOST_STEPS = 1e12  # More would take over a day, even on the compiled path.
 # Python's `math` has no class of error for this, only these words, which vary with the version.
 _OUTSIDE_DOMAIN = re.compile("math domain error|expected a (positive|nonnegative|number)")
 
@@ -126,7 +127,7 @@ def step_count(tau: float, t_end: float, short: str = "tau", long: str = "t_end"
     """Return t_end / tau, which must be whole up to rounding. The last two arguments name them."""
     tau, t_end = positive(short, tau), positive(long, t_end)
     ratio = t_end / tau
-    if ratio > 2**53:
+    if ratio > _MOST_STEPS:
         raise ValueError(f"{long} / {short} is {ratio:.3g} steps, too many to take; raise {short}")
     steps = round(ratio)
     if steps < 1 or abs(ratio - steps) > _WHOLE * steps:

@@ -1,6 +1,7 @@
 """A table of errors and rates for the terminal, Jupyter and LaTeX. Row 0 is the heading."""
 
 import math
+import re
 from typing import NamedTuple
 
 Rows = list[list[str]]
@@ -65,7 +66,19 @@ def html(rows: Rows) -> str:
     )
 
 
-def latex(rows: Rows) -> str:
-    head, *body = (" & ".join(row) + r" \\" for row in rows)
-    begin, rule = rf"\begin{{tabular}}{{{'c' * len(rows[0])}}}", r"\hline"
-    return "\n".join([begin, rule, head, rule, *body, rule, r"\end{tabular}"])
+def latex(head: list[str], *blocks: Rows) -> str:
+    """A ``tabular`` with a rule below each block of rows. Short rows are filled up."""
+    lines = [rf"\begin{{tabular}}{{{'c' * len(head)}}}", r"\hline"]
+    for block in [head], *blocks:
+        lines += [" & ".join(row + [""] * (len(head) - len(row))) + r" \\" for row in block]
+        lines.append(r"\hline")
+    return "\n".join([*lines, r"\end{tabular}"])
+
+
+def latex_text(name: str) -> str:
+    """Escape what LaTeX would misread, and leave mathematics between dollar signs as it is."""
+    return re.sub(r"(\$[^$]+\$)|[$#%&_{}~^\\<>|]", lambda m: m[1] or _escaped(m[0]), name)
+
+
+def _escaped(sign: str) -> str:
+    return "\\" + sign if sign in "$#%&_{}" else rf"\texttt{{\char{ord(sign)}}}"

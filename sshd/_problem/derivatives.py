@@ -1,17 +1,17 @@
 """Check the derivatives that a user wrote against differences of what they are derivatives of."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
 from .._base import checks
 from .._base.checks import EPS, Array, Frame, Vector
 from .._geometry.equalities import Equalities
 from .._linalg.matrices import Matrix, as_matrix, is_finite, norm
-from .differences import Slopes
+from .differences import Slopes, probe
 from .problem import Problem
 
 _ENTRYWISE = 32  # Up to this dimension every entry is checked by itself.
@@ -51,6 +51,7 @@ def check_derivatives(problem: Problem, x: Any, *, rtol: float = 1e-6) -> None:
     x, rtol = checks.vector("x", x), checks.positive("rtol", rtol)
     if problem.dimension not in (None, len(x)):
         raise ValueError(f"x must have {problem.dimension} entries, but has {len(x)}")
+    problem = problem._near(x)
     functions = {name: getattr(problem, name) for name in ("energy", "gradient", "hessian")}
     chains: list[tuple[tuple[int, ...], dict[str, Any]]] = [((), functions)]
     with np.errstate(all="ignore"):  # Steps may leave the domain, where NaN is the answer.
@@ -101,15 +102,7 @@ class _Term:
         return _Term(self.name, lambda x: weights @ self.at(x), self.shape[1:])
 
     def probe(self, x: Vector) -> Array:
-        """The entries in a row, in the function's own precision; NaN outside its domain."""
-        try:
-            given = self.function(x.copy())
-            value = np.array(given.toarray() if issparse(given) else given).ravel()
-        except (ArithmeticError, ValueError):
-            value = np.array(1j)
-        if value.dtype.kind == "c":
-            return np.full(int(np.prod(self.shape)), np.nan)
-        return value if value.dtype.kind == "f" else value.astype(float)
+        return probe(self.function, math.prod(self.shape), x)
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:

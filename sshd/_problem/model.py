@@ -14,6 +14,7 @@ from .._geometry.constraints import starting_frame
 from .._linalg import dimer
 from .._linalg.matrices import Matrix, as_matrix, checked
 from .._linalg.solvers import Inverse
+from .gradient import Differences
 from .preconditioner import preconditioner
 from .problem import Problem
 
@@ -67,6 +68,8 @@ class Model:
             checks.fits("a dense linear part", self.linear.size, self.max_bytes, _LIGHTER)
         checks.fits("the constraint", self.geometry.storage(x), self.max_bytes, _SPARSER)
         self.start = self.geometry.start(x)
+        if tried and isinstance(problem.gradient, Differences):
+            tried = ("energy", *tried)  # A fault is then laid to the function that the user gave.
         for name in tried:
             if getattr(problem, name) is not None:
                 try:
@@ -75,6 +78,7 @@ class Model:
                 except Breakdown as error:
                     cause = f": {error.__cause__}" if error.__cause__ else ""
                     raise ValueError(f"{name} is not finite at x0{cause}") from None
+        self.problem = self.problem._near(self.start)
         with checks.first_call("linear", x):
             _try_out(self.linear, self.start)
 
@@ -103,6 +107,7 @@ class Model:
     def gradient(self, x: Vector) -> Vector:
         key = x.tobytes()
         if self._gradient is None or self._gradient[0] != key:
+            self.problem = self.problem._near(x)
             self._gradient = key, self._call_gradient(x)
         return self._gradient[1]
 

@@ -4,6 +4,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 from .._base import checks
@@ -11,6 +12,7 @@ from .._base.checks import Vector
 from .._geometry import symmetry as _symmetry
 from .._geometry.constraints import Geometry, Sphere
 from .._linalg.matrices import as_matrix, is_finite
+from .gradient import Differences
 
 _SPHERE = Sphere()
 _ALIKE = 0.75  # One slip in a name of six letters scores 0.83, and energy_scale scores 0.67.
@@ -22,7 +24,9 @@ class Problem:
     Parameters
     ----------
     gradient
-        ``gradient(x)`` is ∇E, of shape (d,).
+        ``gradient(x)`` is ∇E, of shape (d,). Without it, central differences of ``energy`` stand
+        in, at 2d calls each. Their steps are fitted to the energy as a run goes, and their error
+        counts as ``noise``. ``problem.gradient.calls`` counts the calls.
     hessian
         ``hessian(x)`` is ∇²E, of shape (d, d): a dense array, a SciPy sparse matrix or a
         ``LinearOperator``. Without it, products come from differences of the gradient.
@@ -66,7 +70,8 @@ class Problem:
     ``numba.njit`` functions, `integrate` can take its compiled path.
     """
 
-    noise: float | None = None
+    gradient: Callable[[Vector], Any]
+    _noise: float | None = None
     variables: tuple[str, ...] | None = None
     _field: Callable[[], tuple[Any, Vector]] | None = None
     """For the compiled path: gives a function ``field(x, p, g, h)`` and its parameters p.
@@ -76,7 +81,7 @@ class Problem:
 
     def __init__(
         self,
-        gradient: Callable[[Vector], Any],
+        gradient: Callable[[Vector], Any] | None = None,
         hessian: Callable[[Vector], Any] | None = None,
         *,
         energy: Callable[[Vector], Any] | None = None,
@@ -88,14 +93,42 @@ class Problem:
         noise: float | None = None,
     ) -> None:
         self.dimension = dimension
-        self.gradient, self.hessian, self.energy = gradient, hessian, energy
+        self.energy, self.hessian = energy, hessian
+        self.gradient = gradient  # type: ignore[assignment]
         self.linear, self.constraint, self.preconditioner = linear, constraint, preconditioner
         self.symmetry, self.noise = symmetry, noise
 
+    @property
+    def noise(self) -> float | None:
+        if isinstance(self.gradient, Differences):
+            return max(self._noise or 0.0, self.gradient.error)
+        return self._noise
+
+    @noise.setter
+    def noise(self, value: float | None) -> None:
+        if value is not None and (value := checks.number("noise", value)) < 0:
+            raise ValueError(f"noise must not be negative, but is {value}")
+        self._noise = value
+
+    def _near(self, x: Vector) -> "Problem":
+        """This problem; or, if its gradient is by differences, one whose steps serve at x."""
+        gradient = self.gradient
+        if not isinstance(gradient, Differences) or (fitted := gradient.near(x)) is gradient:
+            return self
+        other = copy(self)
+        other.gradient = fitted
+        return other
+
     def __setattr__(self, name: str, value: Any) -> None:
         """Check each argument, whether it is given at first or assigned later."""
-        if name == "gradient" or (name in ("hessian", "energy") and value is not None):
+        if name == "gradient" and value is None:
+            if self.energy is None:
+                raise TypeError("a problem needs a gradient, or an energy to take differences of")
+            value = Differences(self.energy)
+        elif name in ("gradient", "hessian", "energy") and value is not None:
             checks.function(name, value)
+            if name == "energy" and isinstance(getattr(self, "gradient", None), Differences):
+                self.gradient = Differences(value)
         elif name == "constraint" and not isinstance(value, Geometry):
             raise TypeError(
                 "constraint must be Sphere(), Unconstrained(), Periodic(periods), Spheres(n) or "
@@ -105,9 +138,6 @@ class Problem:
             self._symmetry = _symmetry.resolve(self.symmetry, value)
         elif name == "symmetry":
             self._symmetry = _symmetry.resolve(value, self.constraint)
-        elif name == "noise" and value is not None:
-            if (value := checks.number(name, value)) < 0:
-                raise ValueError(f"noise must not be negative, but is {value}")
         elif name == "dimension" and value is not None:
             value = checks.whole(name, value, least=1)
         elif value is not None and (

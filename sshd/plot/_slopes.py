@@ -1,4 +1,4 @@
-"""Sizes against the step on logarithmic axes, where an order of convergence is a slope."""
+"""The errors of a study: against the step, where an order is a slope, or against time."""
 
 from collections.abc import Mapping
 
@@ -8,8 +8,9 @@ from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.tables import LATEX
 from .._convergence import Convergence, fitted_slope
-from ._style import GREY, MARKERS, SERIES, axes, expect
+from ._style import GREY, MARKERS, SERIES, axes, expect, literal
 
 _LEGEND_ROWS = 7  # More would take half the height of the axes.
 
@@ -19,6 +20,7 @@ def convergence(
     ax: Axes | None = None,
     *,
     order: float | None = 1,
+    against: str = "step",
 ) -> Axes:
     """Draw errors against the step, on logarithmic axes, with the fitted slopes in the legend.
 
@@ -31,18 +33,37 @@ def convergence(
         The axes to draw on, which are returned. By default, those of a new pyplot figure.
     order
         The slope of the dotted guide, or None for no guide.
+    against
+        ``"time"`` draws instead how the larger of the errors in x and the vᵢ develops in a run:
+        for each step of one study, or for the finest step of each study in a dictionary.
     """
     for each in study.values() if isinstance(study, Mapping) and study else [study]:
         expect("study", each, Convergence, "sshd.convergence")
     if order is not None:
         order = checks.positive("order", order)
+    if checks.choice("against", against, ("step", "time")) == "time":
+        return _draw_histories(axes(ax, 4.8, 3.6), study)
     if isinstance(study, Mapping):
         lines = {name: (each.taus, each.errors.max(axis=1)) for name, each in study.items()}
     else:
-        names = ["$x$", *(f"$v_{{{i}}}$" for i in range(1, study.errors.shape[1]))]
-        lines = {name: (study.taus, study.errors[:, i]) for i, name in enumerate(names)}
+        lines = {LATEX.variable(i): (study.taus, e) for i, e in enumerate(study.errors.T)}
     ax = axes(ax, 4.8, 3.6)
     draw_slopes(ax, lines, order=order)
+    return ax
+
+
+def _draw_histories(ax: Axes, study: Convergence | Mapping[str, Convergence]) -> Axes:
+    if isinstance(study, Mapping):
+        runs = [(f"{name}, ", each, -1) for name, each in study.items()]
+    else:
+        runs = [("", study, row) for row in range(len(study.taus))]
+    for i, (name, each, row) in enumerate(runs):
+        errors = each.histories[row].max(axis=1)
+        label = literal(name) + rf"$\tau$ = {LATEX.step(each.taus[row])}"
+        shown = np.where(errors > 0, errors, np.nan)[1:]  # At time 0 there is only rounding.
+        ax.plot(each.times[row][1:], shown, color=SERIES[i % len(SERIES)], label=label)
+    ax.set(xlabel="time $t$", ylabel="error", yscale="log")
+    ax.legend()
     return ax
 
 
@@ -53,29 +74,27 @@ def draw_slopes(
     order: float | None = 1,
     ylabel: str = "largest error",
     legend: bool = True,
-) -> dict[str, str]:
+) -> None:
     """Draw each named pair (steps, sizes), above a guide of slope `order`.
 
     The legend gives each line's fitted slope. Values that a logarithmic axis cannot show (zero,
-    infinite or NaN) are left out. Returns the colour that each line was given.
+    infinite or NaN) are left out.
     """
     ends = np.sort(np.concatenate([steps for steps, _ in lines.values()]))[[0, -1]]
-    colours = {}
     constants: list[float] = []
     for i, (name, line) in enumerate(lines.items()):
         steps, sizes = np.asarray(line, dtype=float)
         shown = np.isfinite(sizes) & (sizes > 0)
         slope = fitted_slope(steps, sizes)
-        colours[name] = SERIES[i % len(SERIES)]
         # Later lines are dashed and smaller, so that one lying on another hides nothing.
         ax.plot(
             steps,
             np.where(shown, sizes, np.nan),
-            color=colours[name],
+            color=SERIES[i % len(SERIES)],
             marker=MARKERS[i % len(MARKERS)],
             markersize=4.5 if i < 2 else 3.5,
             linestyle="-" if i < 2 else (0, (3, 1 + i % 3)),
-            label=f"{name}: slope {slope:z.2f}" if np.isfinite(slope) else f"{name}: no slope",
+            label=literal(name) + (f": slope {slope:z.2f}" if np.isfinite(slope) else ": no slope"),
         )
         constants.extend(sizes[shown] / (steps[shown] / ends[1]) ** (order or 0))
     if order is not None and constants and ends[0] < ends[1]:
@@ -93,7 +112,6 @@ def draw_slopes(
         columns = 1 + len(lines) // _LEGEND_ROWS
         ax.legend(loc="upper left", ncols=columns, labelspacing=0.25, frameon=True, edgecolor="w")
         _clear_the_legend(ax)
-    return colours
 
 
 def _clear_the_legend(ax: Axes) -> None:

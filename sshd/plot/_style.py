@@ -4,6 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.mathtext import MathTextParser
 from matplotlib.patheffects import withStroke
 
 INK = "#1a1a1a"
@@ -60,12 +61,24 @@ def index_style(index: int, size: float = 7.0) -> dict[str, Any]:
 def axes(ax: Axes | None, width: float, height: float) -> Axes:
     """The user's axes, or those of a new pyplot figure of this size in inches."""
     if ax is None:
-        from matplotlib import pyplot  # Who brings their own axes needs no backend.
+        from matplotlib import pyplot  # Imported late: a user's own axes need no backend.
 
-        return pyplot.subplots(figsize=(width, height), layout="compressed")[1]
+        # With any other layout, Matplotlib would refuse plt.tight_layout() after a colour bar.
+        return pyplot.subplots(figsize=(width, height), layout="tight")[1]
     if not isinstance(ax, Axes) or ax.name != "rectilinear":
         raise TypeError(f"ax must be one ordinary, flat Matplotlib Axes, not {type(ax).__name__}")
     return ax
+
+
+def literal(name: object) -> str:
+    """A user's name as a label that Matplotlib neither leaves out nor fails to parse."""
+    text = str(name)
+    if "$" in text:
+        try:
+            MathTextParser("path").parse(text)
+        except ValueError:
+            text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text  # A legend skips labels that begin so.
 
 
 def expect(name: str, value: object, kind: type, source: str) -> None:

@@ -15,6 +15,7 @@ from ._shading import colourbar
 from ._style import INK, SERIES, expect
 from ._views import view_of
 
+_MOST_FRAMES = 10**6  # About the pixels of a figure, so more arrows could show nothing more.
 DIRECTIONS = SERIES[1:3]
 START: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": INK, "markersize": 5.5}
 END: dict[str, Any] = {"marker": "*", "markerfacecolor": INK, "markeredgecolor": "white"}
@@ -68,6 +69,8 @@ def trajectory(
         raise ValueError("the runs must all have the same number of variables")
     single = len(runs) == 1
     frames = (5 if single else 1) if frames is None else checks.whole("frames", frames, least=0)
+    if frames > _MOST_FRAMES:
+        raise ValueError(f"frames must be at most {_MOST_FRAMES:,}, not {frames:,}")
     picture = view_of(problem, np.concatenate([each.x for each in runs]), ax, view, radius)
     if problem.energy is not None:
         shading = picture.shade(problem.energy, [r.x[-1] for r in runs if r.v.shape[1] == 1])

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -119,6 +120,32 @@ def test_named_studies_show_their_largest_error(study, ax):
     rendered(sshd.plot.convergence({"mine": study, "exact": exact}, ax, order=None))
     assert [text.partition(":")[0] for text in legend(ax)] == ["mine", "exact"]
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), study.errors.max(axis=1))
+
+
+def test_errors_are_drawn_against_time(study, ax):
+    rendered(sshd.plot.convergence(study, ax, against="time"))
+    assert legend(ax) == [rf"$\tau$ = $2^{{-{n}}}$" for n in (4, 5, 6)]
+    for drawn, t, history in zip(ax.lines, study.times, study.histories, strict=True):
+        np.testing.assert_array_equal(drawn.get_xydata().T, [t[1:], history[1:].max(axis=1)])
+
+
+@pytest.mark.parametrize("against", ["step", "time"])
+def test_any_name_reaches_the_legend(study, against, ax):
+    names = {"_mine": "_mine", "$a_$": r"\$a_\$", "5$": r"5\$", r"$\beta$": r"$\beta$", 7: "7"}
+    rendered(sshd.plot.convergence(dict.fromkeys(names, study), ax, order=None, against=against))
+    assert [re.split("[:,]", text)[0].strip() for text in legend(ax)] == list(names.values())
+
+
+def test_tight_layout_works_after_a_colour_bar(six):
+    plt.switch_backend("agg")
+    for draw, given in (
+        (sshd.plot.trajectory, run_of(quadric(), [1, 2, 2])),
+        (sshd.plot.landscape, six),
+    ):
+        figure = rendered(draw(given, problem=quadric())).figure
+        plt.tight_layout()
+        assert len(figure.axes) == 2
+        plt.close()
 
 
 def test_a_study_without_errors_says_so(study, ax):
@@ -245,6 +272,8 @@ def test_what_cannot_be_drawn_is_refused_before_a_figure_opens(study, six):
         "ax must be": lambda: plot.convergence(study, Figure().subplots(2)),
         "ax=ax": lambda: plot.landscape(six, Figure().subplots()),
         "view must be": lambda: plot.trajectory(run, problem, view=[0, 0, 0]),
+        "frames must be at most": lambda: plot.trajectory(run, problem, frames=10**9),
+        "against must be": lambda: plot.convergence(study, against="work"),
         "radius must be": lambda: plot.trajectory(run, problem, radius=0),
         "list of 6 texts": lambda: plot.landscape(six, labels=["one"]),
         "need problem": lambda: plot.landscape(six, radius=1),

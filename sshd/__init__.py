@@ -21,7 +21,7 @@ from ._proof.result import Proof
 from ._reference import reference
 from ._search.find import find_saddle
 from ._search.results import Saddle, SearchState, Status
-from ._step import step
+from ._step import dynamics, step
 
 __all__ = [
     "Convergence",
@@ -45,6 +45,7 @@ __all__ = [
     "convergence",
     "defects",
     "descend",
+    "dynamics",
     "explore",
     "find_saddle",
     "integrate",

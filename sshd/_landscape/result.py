@@ -28,6 +28,9 @@ class Landscape:
     points : list of Saddle
         One for each stationary point, up to the problem's symmetry, checked as `find_saddle` checks
         its result and sorted by index, then by energy.
+    multiplicities : list of int or None
+        For each point, how many states it stands for: its images under a `Group` or the sign
+        symmetry, and 1 without a symmetry. None under other symmetries, and for a continuum.
     transitions : list of (saddle, a, b)
         Named tuples, one for each point of index 1 from which steepest descent reached a minimum on
         both sides. All three are numbers of points, with a ≤ b. They are equal if the saddle joins
@@ -69,6 +72,7 @@ class Landscape:
         self._entries = [e for e in record.entries if record.settings.admits(e.point)]
         shown = record.renumbered(self._entries, {n: n for n in range(len(self._entries))}).attempts
         self.points = [entry.point for entry in self._entries]
+        self.multiplicities = [e.images if e.isolated else None for e in self._entries]
         self.searches = []
         for (kind, source, sought, _), target, status, gradients in shown:
             if kind == "refine" and target is not None:  # It took whatever index it found.

@@ -10,8 +10,17 @@ const LEFT = 44, RIGHT = 292, TOP = 24, BOTTOM = 306;
 /** An error below this is rounding, and has no order. */
 const ROUNDING = 1e-12;
 
-/** An error above this, between unit vectors, means that a run has lost the reference. */
-const LOST = 0.5;
+/** An error above this is as large as the unit vectors that it compares. */
+const LARGE = 0.5;
+
+/** A rate within this of 1 looks like first order in the plot. */
+const NEARLY = 0.25;
+
+/** Whether a large error fails to halve with the step. @param {Row[]} rows */
+const lost = (rows) =>
+  rows.some(({ errors }, n) =>
+    errors.some((error, i) => error > LARGE && !(Math.abs(rows[n + 1]?.rates[i] - 1) < NEARLY))
+  );
 
 /** A disc, a square and a larger open diamond, since the errors of v₁ and v₂ often coincide. */
 const MARKERS = ["m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0", "m-3-3h6v6h-6z", "m-8 0l8-8l8 8l-8 8z"];
@@ -35,9 +44,12 @@ export function plotErrors(rows, failure) {
     entry.style.setProperty("--colour", colours.series[i]);
     return entry;
   }));
+  part("slopes-again").replaceChildren(
+    ...[...part("slopes").children].map((e) => e.cloneNode(true)),
+  );
   let remark = "";
   if (failure) remark = `There are no errors to plot: in one of the runs ${failure}.`;
-  else if (Math.max(...all) > LOST) remark = "An error near 1 means that a run lost the reference.";
+  else if (lost(rows)) remark = "An error near 1 means that a run lost the reference.";
   else if (Math.min(...all) <= ROUNDING) remark = "Errors at the level of rounding are left out.";
   part("remark").textContent = remark;
 }

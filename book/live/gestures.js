@@ -5,6 +5,9 @@ import { part } from "live/book.js";
 /** A pointer that moves less than this, in the square, has tapped. */
 const TAP = 0.03;
 
+/** A finger slides once it is so many pixels to one side. A browser begins to scroll before that. */
+const SLIDE = 16;
+
 /** @type {Record<string, number[]>} */
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
@@ -15,18 +18,20 @@ function placeOf(event) {
 }
 
 /**
- * Tell `actions` what the reader does to `target`. `done` follows each gesture.
+ * Tell `actions` what the reader does to `target`. `begin` says which gestures a press may become,
+ * and `done` follows each gesture.
  * @param {HTMLElement} target
  * @param {{
  *   drag(place: number[], shift: number[]): void, key(arrow: number[]): void,
- *   tap?(place: number[]): void, done(): void,
+ *   tap?(place: number[]): void, begin(): { tap: boolean, drag: boolean }, done(): void,
  * }} actions
  */
 export function listen(target, actions) {
-  let last = [0, 0], dragging = false;
+  let last = [0, 0], dragging = false, allowed = { tap: true, drag: true };
   target.addEventListener("pointerdown", (event) => {
     if (!event.isPrimary || event.button !== 0) return;
     target.setPointerCapture(event.pointerId);
+    allowed = actions.begin();
     last = placeOf(event);
     dragging = false;
   });
@@ -36,12 +41,12 @@ export function listen(target, actions) {
     if (!held(event)) return;
     const place = placeOf(event), shift = [place[0] - last[0], place[1] - last[1]];
     dragging ||= Math.hypot(...shift) > TAP;
-    if (!dragging) return;
+    if (!dragging || !allowed.drag) return;
     last = place;
     actions.drag(place, shift);
   });
   target.addEventListener("pointerup", (event) => {
-    if (held(event) && !dragging) actions.tap?.(last);
+    if (held(event) && !dragging && allowed.tap) actions.tap?.(last);
     actions.done();
   });
   target.addEventListener("pointercancel", actions.done);
@@ -52,4 +57,43 @@ export function listen(target, actions) {
     actions.key(ARROWS[event.key]);
   });
   target.addEventListener("keyup", actions.done);
+}
+
+/**
+ * A slider jumps to a finger at once, even to one that goes on to scroll the page. So hold its
+ * events back until the finger slides sideways or lifts, and undo the jump if the page scrolls.
+ * @param {HTMLInputElement} slider
+ */
+export function ignoreScrolling(slider) {
+  /** @type {{ from: number, value: string, scrolls?: boolean } | undefined} */
+  let touch;
+  const release = () => {
+    const jumped = touch && slider.value !== touch.value;
+    touch = undefined;
+    if (!jumped) return;
+    for (const type of ["input", "change"]) {
+      slider.dispatchEvent(new Event(type, { bubbles: true }));
+    }
+  };
+  slider.addEventListener("pointerdown", ({ pointerType, clientX }) => {
+    touch = pointerType === "mouse" ? undefined : { from: clientX, value: slider.value };
+  });
+  slider.addEventListener("pointermove", ({ clientX }) => {
+    if (touch && !touch.scrolls && Math.abs(clientX - touch.from) > SLIDE) release();
+  });
+  slider.addEventListener("pointerup", release);
+  slider.addEventListener("pointercancel", () => {
+    if (!touch) return;
+    touch.scrolls = true;
+    slider.value = touch.value;
+  });
+  for (const type of ["touchend", "touchcancel"]) {
+    slider.addEventListener(type, () => setTimeout(() => touch = undefined));
+  }
+  for (const type of ["input", "change"]) {
+    slider.addEventListener(type, (event) => {
+      if (touch) event.stopPropagation();
+      if (touch?.scrolls) slider.value = touch.value;
+    });
+  }
 }

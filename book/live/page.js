@@ -3,7 +3,7 @@
 import { colours, element, fixed, part, power } from "live/book.js";
 import { rosenbrock, SADDLE } from "live/energy.js";
 import { plotErrors } from "live/errors.js";
-import { listen } from "live/gestures.js";
+import { ignoreScrolling, listen } from "live/gestures.js";
 import { classify, convergence, inSlices, start, T_END, trajectory } from "live/runs.js";
 import {
   asText,
@@ -15,8 +15,8 @@ import {
   rounded,
   toAddress,
 } from "live/settings.js";
-import { drawSphere } from "live/sphere.js";
-import { recompute, showPublished, showTable } from "live/tables.js";
+import { drawSphere, onInset } from "live/sphere.js";
+import { blankTable, recompute, showPublished, showTable } from "live/tables.js";
 import { add, Breakdown, cross, distance, dot, norm, scaled } from "live/vectors.js";
 import { View, WHOLE } from "live/view.js";
 /** @import { Row } from "live/runs.js" */
@@ -34,7 +34,9 @@ const PATIENCE = 400;
 
 const form = /** @type {HTMLFormElement} */ (part("settings"));
 
-let [settings, messages] = fromAddress(location.search);
+const [opening, ofAddress] = fromAddress(location.search);
+let settings = opening;
+let messages = /** @type {Map<string, string>} */ (new Map());
 let model = rosenbrock(settings.a, settings.b);
 let run = follow();
 let view = View.fitting(run.states.map(({ x }) => x));
@@ -46,12 +48,17 @@ function follow() {
   return { model, states, breakdown, ...end };
 }
 
-/** Take new settings. A refused text and its message stay until that setting is changed. */
+/**
+ * Take new settings. A refused text and its message stay until that setting is changed. The
+ * messages about the address go at once, since it is about to be written anew.
+ */
 function change(/** @type {Partial<Settings>} */ changes) {
   settings = { ...settings, ...changes };
+  ofAddress.clear();
   for (const name of Object.keys(changes)) messages.delete(name);
   if ("a" in changes || "b" in changes) model = rosenbrock(settings.a, settings.b);
   stale = true;
+  blankTable();
   showSettings();
   redraw();
   measure();
@@ -92,7 +99,7 @@ async function measure() {
       [rows, failure] = [[], error.message];
     }
     plotErrors(rows, failure);
-    showTable(rows);
+    if (measured === settings) showTable(rows);
   }
   measuring = false;
   part("errors").ariaBusy = "false";
@@ -126,7 +133,8 @@ function showSettings() {
   part("tau").textContent = power(2, -settings.tau_exponent);
   part("step").ariaValueText = `2 to the power −${settings.tau_exponent}`;
 
-  part("messages").replaceChildren(...[...messages.values()].map((text) => element("p", text)));
+  const texts = [...ofAddress.values(), ...messages.values()];
+  part("messages").replaceChildren(...texts.map((text) => element("p", text)));
   /** @type {HTMLElement} */ (part("command").querySelector("pre")).textContent = command(settings);
 }
 
@@ -186,13 +194,34 @@ form.addEventListener("change", ({ target }) => {
   keep();
 });
 
+form.querySelectorAll("input").forEach((input) => input.type === "range" && ignoreScrolling(input));
+
+/**
+ * A press on the picture ends any typing, and the view stays as it is under the pointer. A tap is
+ * then only the way out of the field, and there is no drag of a dot that the text has just moved.
+ */
+function begin() {
+  const field = document.activeElement, { x0, v1 } = settings, seen = view;
+  if (!(field instanceof HTMLInputElement) || field.type !== "text") {
+    return { tap: true, drag: true };
+  }
+  field.blur();
+  if (x0 === settings.x0) look(seen);
+  return { tap: false, drag: x0 === settings.x0 && v1 === settings.v1 };
+}
+
 listen(part("sphere"), {
+  begin,
   drag: (_, shift) => look(view.turned(shift)),
   key: (arrow) => look(view.turned(arrow.map((c) => 3 * NUDGE * c))),
-  tap: (place) => Math.hypot(...place) < view.zoom && moveStart(view.pointAt(place)),
+  tap(place) {
+    if (onInset(view, place)) look(view.zoomed(WHOLE));
+    else if (Math.hypot(...place) < view.zoom) moveStart(view.pointAt(place));
+  },
   done: keep,
 });
 listen(part("start"), {
+  begin,
   drag: (place) => moveStart(view.pointAt(place.map((c) => Math.min(Math.max(c, -1), 1)))),
   key(arrow) {
     const place = view.project(frame().x).slice(0, 2).map((c, i) => c + NUDGE * arrow[i]);
@@ -203,6 +232,7 @@ listen(part("start"), {
   done: keep,
 });
 listen(part("direction"), {
+  begin,
   drag([across, up]) {
     const { x } = frame(), [left, bottom] = view.project(x);
     const seen = add(scaled(across - left, view.right), up - bottom, view.up);

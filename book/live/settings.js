@@ -39,7 +39,13 @@ function number(text) {
 
 /** @param {string} text */
 function vector(text) {
-  const entries = text.replace(/^[[(](.*)[\])]$/, "$1").trim().split(/[\s,;]+/);
+  // Only one kind of separator counts, as in the notebooks, since a comma may be a decimal one.
+  const inner = text.replace(/^[[(](.*)[\])]$/, "$1").replace(/[\s,;]+$/, "").trim();
+  const separator = [";", ","].find((sign) => inner.includes(sign)) ?? /\s+/;
+  const entries = inner.split(separator).map((entry) => entry.trim());
+  if (inner.includes(",") && (entries.length > 3 || entries.some((entry) => /[\s,]/.test(entry)))) {
+    throw new Refusal("write decimals with a point, as in 0.8 1 1");
+  }
   if (entries.length !== 3) throw new Refusal("write three numbers, such as 0.8 1 1");
   const u = entries.map(number);
   if (norm(u) < SMALLEST) throw new Refusal("it is too short to have a direction");
@@ -119,10 +125,19 @@ export function read(old, texts) {
   return [settings, messages];
 }
 
+/**
+ * Whether a name in an address is meant as a setting, as `tau` and `X_0` are. Other names, such as
+ * `utm_source`, were added by whatever passed the address on.
+ * @param {string} name
+ */
+function meantAsSetting(name) {
+  const key = (/** @type {string} */ text) => text.toLowerCase().replace(/[-_\d]/g, "");
+  return NAMES.some((known) => [known, ...known.split("_")].map(key).includes(key(name)));
+}
+
 /** The settings in an address's query. What it leaves out is its case's. @param {string} query */
 export function fromAddress(query) {
-  const texts = new Map(new URLSearchParams(query));
-  texts.delete("highlight"); // The book's search adds it.
+  const texts = new Map([...new URLSearchParams(query)].filter(([name]) => meantAsSetting(name)));
   const [named] = read(ofCase("a"), texts);
   return read(ofCase(named.case), texts);
 }

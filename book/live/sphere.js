@@ -68,6 +68,9 @@ export function drawSphere({ model, states, settled, index }, view) {
   );
 }
 
+/** Whether a place in the square is on the small globe. @type {(view: View, place: number[]) => boolean} */
+export const onInset = (view, place) => view.zoom >= CLOSE && place.every((c) => c < 2 * INSET - 1);
+
 /** @type {(model: Model, view: View, size: number) => ImageData} */
 function background(model, view, size) {
   pen.putImageData(shade(model, view, size), 0, 0);

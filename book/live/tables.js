@@ -26,7 +26,16 @@ export function showTable(rows) {
   const lines = rows.map(({ exponent, errors, rates }) =>
     line([power(2, -exponent), ...errors.flatMap((e, i) => [errorText(e), rateText(rates[i])])])
   );
-  part("table").replaceChildren(head(["τ", ...titles]), element("tbody", ...lines));
+  if (!rows.length) lines.push(line(["There are none, since a run breaks down."]));
+  part("table").replaceChildren(
+    head(rows.length ? ["τ", ...titles] : []),
+    element("tbody", ...lines),
+  );
+}
+
+/** Empty the table, which keeps its size, until the values of new settings arrive. */
+export function blankTable() {
+  part("table").querySelectorAll("td").forEach((cell) => cell.textContent = "…");
 }
 
 /** Lay out the published values, each beside an empty cell for its recomputed one. */

@@ -201,7 +201,7 @@ WILD = {
     "v1": "1 2; rm",
     "tau_exponent": "40",
     "scheme": "$(ls)",
-    "__proto__": "x" * 5000,
+    "Tau": "x" * 5000,
 }
 
 
@@ -216,10 +216,45 @@ def test_wild_values_in_the_address_get_messages_and_stay_text(page):
     assert page.locator("#live-messages p *").count() == 0
 
 
+def test_what_others_add_to_the_address_is_ignored_and_its_messages_do_not_stay(page):
+    open_with(page, utm_source="x", fbclid="y", __proto__="z", a=-0.5)
+    expect(page.locator("#live-messages")).to_be_empty()
+    expect(field(page, "a")).to_have_value("-0.5")
+    open_with(page, tau="3", b="five")
+    expect(page.locator("#live-messages p")).to_have_count(2)
+    choose(page, "k", 0)
+    expect(page.locator("#live-messages")).to_be_empty()
+
+
+@pytest.mark.parametrize(("exponent", "lost"), [(6, False), (2, True)])
+def test_a_large_error_is_called_lost_only_if_it_does_not_halve(page, exponent, lost):
+    open_with(page, a=0, tau_exponent=exponent)
+    assert max(map(float, re.findall(ERROR, page.locator("#live-table").inner_text()))) > 0.5
+    assert ("lost the reference" in page.locator("#live-remark").inner_text()) == lost
+
+
+def test_no_table_stands_under_another_runs_command(page):
+    open_with(page)
+    tables = page.evaluate("""async () => {
+      const seen = [], part = name => document.getElementById(`live-${name}`);
+      document.querySelector("[name=k][value='0']").click();
+      document.querySelector("[name=k][value='2']").click();
+      do {
+        seen.push(part("table").innerText);
+        await new Promise(done => setTimeout(done));
+      } while (part("errors").ariaBusy == "true");
+      return seen;
+    }""")
+    assert not re.search(ERROR, " ".join(tables))
+    assert len(re.findall(ERROR, page.locator("#live-table").inner_text())) == 12
+
+
 @pytest.mark.parametrize(
     ("name", "wild", "reason", "good"),
     [
         ("a", "<b>5,5</b>", "write a number", "−0.75"),
+        ("x0", "0,8 1", "decimals with a point", "0.9, 1, 1"),
+        ("x0", "0,8;1;1", "decimals with a point", "0.9; 1; 1"),
         ("b", "-1001", "between", "4"),
         ("v1", "1.6 2 2", "parallel", "(0, 1, -1)"),
     ],
@@ -297,6 +332,69 @@ def test_a_tap_places_the_start(page):
     page.touchscreen.tap(*place)
     wait(page)
     assert centre(page.locator("#live-start")) == pytest.approx(place, abs=2)
+
+
+def test_a_tap_on_the_small_globe_shows_the_whole_sphere(page):
+    open_with(page)
+    page.locator("#live-whole").click()
+    whole = shown(page)
+    page.locator("#live-fit").click()
+    assert shown(page) != whole
+    box = page.locator("#live-sphere").bounding_box()
+    page.touchscreen.tap(box["x"] + 0.12 * box["width"], box["y"] + 0.88 * box["height"])
+    assert shown(page) == whole
+
+
+@pytest.mark.parametrize("drag", [by_mouse, by_touch])
+def test_a_gesture_that_ends_the_typing_does_not_throw_the_start(page, drag):
+    open_with(page)
+    start, stroke = page.locator("#live-start"), np.linspace([0, 0], [30, 8], 4)
+    place = centre(start)
+    field(page, "a").fill("2")
+    drag(page, start, place + stroke)
+    wait(page)
+    x0 = np.array(address(page)["x0"].split(), float)
+    assert address(page)["a"] == "2" and centre(start) == pytest.approx(place + stroke[-1], abs=2)
+    assert x0 == pytest.approx(CASES["a"].x0 / np.linalg.norm(CASES["a"].x0), abs=0.05)
+
+    field(page, "x0").fill("-1 0 0")
+    drag(page, start, centre(start) + stroke)
+    wait(page)
+    assert address(page)["x0"] == "-1 0 0"
+
+    field(page, "b").fill("4")
+    drag(page, start, [centre(page.locator("#live-sphere")) + 60])
+    wait(page)
+    assert (address(page)["b"], address(page)["x0"]) == ("4", "-1 0 0")
+
+
+@pytest.mark.parametrize("name", ["tau_exponent", "a", "b"])
+def test_a_slider_takes_a_slide_or_a_tap_but_not_a_scroll(page, name):
+    page.set_viewport_size({"width": 360, "height": 900})
+    open_with(page)
+    slider = page.locator(f"input[type=range][name={name}]")
+    slider.evaluate("slider => slider.scrollIntoView({block: 'center', behavior: 'instant'})")
+    before, top = shown(page), page.evaluate("scrollY")
+    by_touch(page, slider, centre(slider) + np.linspace([-40, 0], [-36, -90], 8))
+    page.wait_for_function("top => scrollY > top", arg=top)
+    assert shown(page) == before
+
+    for stroke in ([[-40, 0]], np.linspace([0, 0], [60, 3], 6)):
+        slider.hover()  # This waits until the page is at rest.
+        by_touch(page, slider, centre(slider) + stroke)
+        assert shown(page)["command"] != before["command"]
+        assert address(page)[name] == slider.input_value()
+        before = shown(page)
+
+
+def test_a_phone_shows_the_slopes_with_the_sphere(page):
+    page.set_viewport_size({"width": 360, "height": 640})
+    open_with(page, case="c")
+    page.locator("#live-sphere").evaluate("e => e.scrollIntoView({behavior: 'instant'})")
+    expect(page.locator("#live-sphere")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#live-slopes-again")).to_be_in_viewport(ratio=1)
+    slopes = page.locator("#live-slopes b").all_inner_texts()
+    assert page.locator("#live-slopes-again b").all_inner_texts() == slopes != []
 
 
 @pytest.mark.parametrize("way_back", ["go_back", "reload"])

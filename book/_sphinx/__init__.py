@@ -1,18 +1,16 @@
 """The book's Sphinx extension: runs the notebooks, writes their pages and keeps the ledger."""
 
 import json
-import re
 from pathlib import Path
 
 import nbformat
 import yaml
-from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from sshd_book.cells import kept
 
-from . import ledger, listings, live, pages, runs, source
+from . import ledger, links, listings, live, pages, runs, search, source
 from .measured import Measured, values_file
 
 
@@ -20,11 +18,11 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _write_chapters, priority=950)  # After _toc.yml is read.
     app.connect("source-read", _follow_the_package)
     app.connect("builder-inited", source.offer)
-    app.connect("doctree-read", _number_equations)
     app.connect("source-read", live.note_dependencies)
     app.connect("html-page-context", live.add_to_head)
     app.add_role("measured", Measured())
-    listings.setup(app)
+    for part in (links, listings, search):
+        part.setup(app)
     app.set_html_assets_policy("always")  # Sphinx cannot see the mathematics in HTML outputs.
     return {"parallel_read_safe": True}
 
@@ -64,15 +62,6 @@ def _follow_the_package(app: Sphinx, name: str, source: list[str]) -> None:
     """A prose page with code cells is run again when the package changes."""
     if "{code-cell}" in source[0]:
         app.env.note_dependency(str(runs.cache(app) / "software.txt"))
-
-
-def _number_equations(app: Sphinx, document: nodes.document) -> None:
-    r"""Make ``\tag{2.1}`` Sphinx's number, which on a phone can give way to the equation."""
-    for equation in document.findall(nodes.math_block):
-        before, *tagged = re.split(r"\\tag\{([^{}]*)\}", equation.astext())
-        if len(tagged) == 2:
-            equation["number"] = tagged[0]
-            equation[:] = [nodes.Text((before + tagged[1]).strip())]
 
 
 def _update(path: Path, text: str) -> None:

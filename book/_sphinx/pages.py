@@ -37,7 +37,7 @@ def page(chapter: Chapter, run: NotebookNode, chapters: list[Chapter]) -> Notebo
                 )
             made = _code(cell, first)
         else:
-            made = new_markdown_cell(_relinked(cell.source, first))
+            made = new_markdown_cell(_relinked(cell.source, first), metadata={"tags": tags(cell)})
         if "first-run-only" not in tags(cell) or first[chapter.notebook.stem] == chapter.name:
             cells.append(made)
     _label_experiments(cells)
@@ -63,14 +63,18 @@ def _code(cell: NotebookNode, first: dict[str, str]) -> NotebookNode:
 
 
 def _label_experiments(cells: list[NotebookNode]) -> None:
-    """Label, for the ledger's links, the section that holds each claim, or else the claim."""
-    section = None
+    """Label each claim's experiment, for the ledger's links and for the search.
+
+    That is the section tagged ``experiment`` since the last claim, or else the section that
+    holds the claim, or else the claim.
+    """
+    section, tagged = None, False
     for cell in cells:
-        if cell.cell_type == "markdown" and _SECTION.search(cell.source):
-            section = cell
+        if cell.cell_type == "markdown" and _SECTION.search(cell.source) and not tagged:
+            section, tagged = cell, "experiment" in tags(cell)
         for output in cell.get("outputs", []):
             if claim := notes(output).get("claim"):
-                target = f"({label(claim['id'])})=\n"
+                target, tagged = f"({label(claim['id'])})=\n", False
                 if section is None:
                     output.data["text/markdown"] = target + output.data["text/markdown"]
                 else:

@@ -1,17 +1,14 @@
 """The built book in Chromium, opened from disk with the network off."""
 
-import json
 import re
 import subprocess
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from bs4 import BeautifulSoup
 from built import ACTIVATED, PAGES, ROOT, site
 from playwright.sync_api import expect
 
-PHONE = {"width": 360, "height": 740}
 expect.set_options(timeout=20_000)  # Other tests share the processor.
 
 # Text outside code that still looks like TeX, Markdown or MyST, and what MathJax gave up on.
@@ -45,36 +42,24 @@ OUT_OF_SIGHT = """article => {
   const hides = e => e.scrollWidth - e.clientWidth > 1 && getComputedStyle(e).overflowX != "visible"
     && e.clientWidth > 1;
   const outside = e => e.getBoundingClientRect().right > edge || e.getBoundingClientRect().left < 0;
+  const parted = formula => {
+    const texts = document.createTreeWalker(article, NodeFilter.SHOW_TEXT), mark = new Range();
+    texts.currentNode = formula;
+    while (texts.nextNode() && (formula.contains(texts.currentNode) || !texts.currentNode.data));
+    if (!/^[.,;:)]/.test(texts.currentNode.data)) return false;
+    mark.setStart(texts.currentNode, 0);
+    mark.setEnd(texts.currentNode, 1);
+    return mark.getBoundingClientRect().left < formula.getBoundingClientRect().right - 2;
+  };
   const say = (fault, elements) => elements.map(e => `${fault}: ${e.textContent.slice(0, 80)}`);
   return [
     ...say("equation", all("mjx-container").filter(e => outside(e.firstChild) || hides(e))),
     ...say("table cell", all("td").filter(outside)),
+    ...say("punctuation", all("mjx-container:not([display])").filter(parted)),
     ...say("no cue", all("*").filter(e => hides(e) && getComputedStyle(e).boxShadow == "none")),
     ...all("img").filter(e => !e.closest("a, button.enlarge")).map(e => `figure: ${e.alt}`),
   ];
 }"""
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a file in the dark theme. Any failed request or console error fails the test."""
-    context = browser.new_context(offline=True, color_scheme="dark", has_touch=True)
-    page, faults = context.new_page(), []
-    page.on("requestfailed", lambda request: faults.append(f"failed: {request.url[:200]}"))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("console", lambda line: faults.append(line.text) if line.type == "error" else None)
-
-    def visit(path, query=""):
-        page.goto(path.as_uri() + query)
-        page.evaluate("window.MathJax?.startup?.promise.then(() => document.fonts.ready)")
-        if page.locator("article.bd-article").count():
-            page.wait_for_selector("html[data-fitted]")
-        return page
-
-    visit.use_phone = lambda: page.set_viewport_size(PHONE)
-    yield visit
-    context.close()
-    assert faults == []
 
 
 def broken(link):
@@ -120,19 +105,23 @@ def test_what_a_phone_hides_would_be_seen(visit, tmp_path):
     script = (site() / "_static/mathjax/tex-chtml.js").as_uri()
     long = "+".join("x" * 60)
     body = rf"\[{long}\]<table><td>{'w' * 99}</table><pre style='overflow:auto'>{long}</pre><img>"
+    body += r"<p style='width:0'>\(x\), y"
     (tmp_path / "wide.html").write_text(f'<script src="{script}"></script>{body}')
     visit.use_phone()
     faults = visit(tmp_path / "wide.html").locator("body").evaluate(OUT_OF_SIGHT)
-    assert {f.partition(":")[0] for f in faults} == {"equation", "table cell", "no cue", "figure"}
+    kinds = {"equation", "table cell", "punctuation", "no cue", "figure"}
+    assert {fault.partition(":")[0] for fault in faults} == kinds
 
 
 def test_a_figure_is_enlarged_by_a_tap_and_by_the_keyboard(visit):
-    visit.use_phone()
     page = visit(site() / "book/chapters/slopes.html")
-    button, large = page.locator("button.enlarge"), page.locator("dialog.enlarged img")
+    page.set_viewport_size({"width": 360, "height": 300})
+    button, large = page.locator("button.enlarge").first, page.locator("dialog.enlarged img")
     button.tap()
     assert large.bounding_box()["width"] > 2 * button.bounding_box()["width"]
-    page.get_by_role("button", name="Close", exact=True).tap()
+    assert large.evaluate("figure => getComputedStyle(figure).filter") == "none"
+    page.locator("dialog.enlarged").evaluate("dialog => dialog.scrollTop = 200")
+    page.get_by_role("button", name="Close", exact=True).tap()  # This fails if it is covered.
     expect(large).to_have_count(0)
 
     button.press("Enter")
@@ -155,21 +144,6 @@ def test_equations_show_their_numbers_and_lose_no_ink(visit, name, numbers):
     clipped = [equation.screenshot() for equation in equations.all()]
     page.add_style_tag(content="div.math mjx-container {overflow: visible !important}")
     assert [equation.screenshot() for equation in equations.all()] == clipped
-
-
-def test_the_ledgers_links_land_at_the_experiments(visit):
-    claims = json.loads((site() / "ledger.json").read_text(encoding="utf-8"))["claims"]
-    links = visit(site() / "book/ledger.html").locator(".ledger td:first-child a")
-    addresses = links.evaluate_all("links => links.map(link => link.href)")
-    for claim, address in zip(claims, addresses, strict=True):
-        path = site() / f"book/chapters/{claim['page']}.html"
-        assert address.startswith(f"{path.as_uri()}#")
-        page = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
-        target = page.find(id=urlsplit(address).fragment)
-        experiment = target.parent if target.name == "span" else target
-        assert not experiment.h1 and f"({claim['where']})" in experiment.text
-    page = visit(path, f"#{urlsplit(address).fragment}")
-    assert 0 <= page.locator(":target").evaluate("e => e.getBoundingClientRect().top") < 500
 
 
 def test_a_notebooks_link_saves_it_even_from_the_disk(visit):
@@ -195,30 +169,6 @@ def test_faults_on_a_page_would_be_seen(visit, tmp_path):
     assert len(visit(tmp_path / "faulty.html").locator("body").evaluate(UNRENDERED)) == 3
     assert broken((site() / "nowhere.html").as_uri())
     assert broken((site() / "search.html").as_uri() + "#nowhere")
-
-
-def test_the_site_opens_at_the_front_page_and_its_menu_opens_on_a_phone(visit):
-    page = visit(site() / "book/index.html")
-    assert "book/index.html" in (site() / "index.html").read_text(encoding="utf-8")
-    page.set_viewport_size(PHONE)
-    page.locator("button.primary-toggle:visible").click()
-    page.locator(".bd-links a", has_text="The claim ledger").click(timeout=10_000)
-    expect(page.locator("article h1")).to_contain_text("The claim ledger")
-
-
-@pytest.mark.parametrize(
-    ("words", "name"),
-    [
-        ("Gram–Schmidt", "scheme"),
-        ("gram-schmidt", "scheme"),
-        ("transition state", "dynamics"),
-        ("Morse index", "dynamics"),
-    ],
-)
-def test_search_finds_the_page_that_defines_a_term(visit, words, name):
-    page = visit(site() / "search.html", f"?q={words}")
-    result = page.locator(f"#search-results a[href*='{name}.html']").first
-    expect(result).to_be_visible(timeout=20_000)
 
 
 def test_an_exported_run_is_one_file_that_reads_offline(visit, tmp_path):

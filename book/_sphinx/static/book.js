@@ -6,10 +6,6 @@ const READABLE = 1.3; // an enlarged figure has this many times the size that it
 
 const fromDisk = location.protocol === "file:";
 
-// A page opened from disk may not fetch other pages, which search does to quote its results.
-// @ts-expect-error: Sphinx's own script declares the options.
-if (fromDisk) DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = false;
-
 /**
  * From the disk a browser shows a linked file instead of saving it, so link to the page's copy.
  * @param {Element} article
@@ -106,11 +102,77 @@ function markScrolling(box) {
   if (scrolls) box.setAttribute("tabindex", "0");
 }
 
+/**
+ * A line may break on either side of a formula, so tie to it the punctuation that touches it.
+ * @param {Element} article
+ */
+function tiePunctuation(article) {
+  for (const drawn of article.querySelectorAll("mjx-container:not([display])")) {
+    const formula = drawn.closest("span.math") ?? drawn;
+    const { previousSibling: before, nextSibling: after } = formula;
+    const opening = before instanceof Text ? before.data.search(/[(\[“‘]+$/) : -1;
+    const closing = after instanceof Text && after.data.match(/^[.,;:!?)\]”’]+/);
+    if (opening < 0 && !closing) continue;
+    const range = new Range(), tied = document.createElement("span");
+    range.selectNode(formula);
+    if (before && opening >= 0) range.setStart(before, opening);
+    if (after && closing) range.setEnd(after, closing[0].length);
+    tied.className = "tied";
+    range.surroundContents(tied);
+  }
+}
+
+/**
+ * The theme leaves a drawer of contents open over the section that was chosen in it. As the drawer
+ * closes the theme moves the focus, which may scroll, so the link is followed after that.
+ * @param {MouseEvent} event
+ */
+function leaveDrawer(event) {
+  const link = event.target instanceof Element && event.target.closest("dialog a[href^='#']");
+  const drawer = link && link.closest("dialog");
+  if (!(link instanceof HTMLAnchorElement) || !drawer) return;
+  event.preventDefault();
+  drawer.addEventListener("close", () => location.assign(link.href), { once: true });
+  drawer.close();
+}
+
+/**
+ * Formulas and cards change the page's length after the browser has scrolled to the anchor, or to
+ * the place that the reader left. The function returned goes there again, unless the reader has
+ * moved on. What was unfolded is unfolded again at once.
+ * @param {Element} article
+ */
+function keepPlace(article) {
+  const key = () => `place in ${location.href}`, folds = () => article.querySelectorAll("details");
+  addEventListener("pagehide", () => {
+    const open = [...folds()].map((fold) => fold.open);
+    sessionStorage.setItem(key(), JSON.stringify({ top: scrollY, open }));
+  });
+  const [visit] = /** @type {PerformanceNavigationTiming[]} */ (
+    performance.getEntriesByType("navigation")
+  );
+  const returned = ["reload", "back_forward"].includes(visit?.type);
+  const place = returned && JSON.parse(sessionStorage.getItem(key()) ?? "null");
+  if (place) folds().forEach((fold, i) => fold.open = place.open[i]);
+
+  let moved = false;
+  for (const type of ["wheel", "touchmove", "keydown", "mousedown"]) {
+    addEventListener(type, () => moved = true, { once: true, passive: true });
+  }
+  return () => {
+    if (moved) return;
+    if (place) scrollTo({ top: place.top, behavior: "instant" });
+    else if (!returned) article.querySelector(":target")?.scrollIntoView({ behavior: "instant" });
+  };
+}
+
+addEventListener("click", leaveDrawer);
 addEventListener("DOMContentLoaded", () => {
   const article = document.querySelector("article.bd-article");
   if (!article) return;
   if (fromDisk) offerDownloads(article);
   makeFiguresButtons(article);
+  const returnToPlace = keepPlace(article);
 
   let width = 0;
   const fit = () => {
@@ -124,9 +186,9 @@ addEventListener("DOMContentLoaded", () => {
   addEventListener("load", async () => {
     await Reflect.get(globalThis, "MathJax")?.startup?.promise;
     await document.fonts.ready;
+    tiePunctuation(article);
     fit();
-    // Formulas and cards have changed the page's length since the browser went to the anchor.
-    document.querySelector("article :target")?.scrollIntoView({ behavior: "instant" });
+    returnToPlace();
     document.documentElement.dataset.fitted = "true";
   });
 });

@@ -10,5 +10,6 @@
 - lemma-3.3
 - theorem-4.1
 - theorem-4.2
+- stationary-points
 - saddle-indices
 - stable-states

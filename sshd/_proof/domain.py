@@ -50,7 +50,7 @@ class Domain:
         if system(x, 1).orders[1].misses(system(shifted, 1).orders[1]).any():
             raise ValueError(
                 f"{period!r} is not a period of {system.variables[i]}: the gradient does not "
-                "repeat. A proof needs the period to full precision, as in 2 * np.pi"
+                "repeat. A proof needs the period to full precision, as 2*pi gives it"
             )
 
     def padded(self, boxes: Interval) -> Interval:

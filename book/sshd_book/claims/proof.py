@@ -1,0 +1,99 @@
+"""The verdict and the figure of "Every stationary point, with a proof"."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.lines import Line2D
+
+import sshd
+from sshd._base.checks import EPS, Array, Vector
+from sshd._proof.domain import Domain
+from sshd._proof.intervals import Interval, join
+from sshd._proof.subdivision import Subdivision
+from sshd._proof.system import System
+from sshd.plot._style import ENERGY, INK, index_style
+from sshd.plot._views import Globe
+
+from .criteria import Verdict
+
+FORMULA = "a*(√3*y - 3x²)² + b*(√3*x - 1)² + a*(√3*z - 3y²)² + b*(√3*y - 1)²"
+SADDLE = np.ones(3) / np.sqrt(3)
+_MESH = 600  # Cells from pole to pole: about one to each pixel.
+_MOST_DRAWN = 20_000  # Further boxes are too small to see.
+
+
+def papers_energy(a: float, b: float) -> sshd.Problem:
+    """The paper's energy as a formula."""
+    return sshd.Problem.from_expression(FORMULA, constants={"a": a, "b": b})
+
+
+def index_at(proof: sshd.Proof, x: Vector) -> int | None:
+    """The index of a point that is known to be stationary, and that x gives to a few roundings.
+
+    In a complete proof the point lies in some enclosure. If only one is near x, it is that one.
+    """
+    near = [p.index for p in proof.points if np.linalg.norm(p.x - x) <= p.radius + 4 * EPS]
+    return near[0] if proof.complete and len(near) == 1 else None
+
+
+def count_verdict(
+    proofs: Mapping[str, sshd.Proof], counts: Sequence[int], indices: Sequence[int]
+) -> Verdict:
+    """Whether each named proof is complete, with so many points and this index at x*."""
+    found = [(len(proof.points), index_at(proof, SADDLE)) for proof in proofs.values()]
+    return Verdict(
+        criterion="interval arithmetic leaves no box of the sphere undecided, and encloses "
+        f"{' and '.join(map(str, counts))} points; the one at $x_*$ has index "
+        + " and ".join(map(str, indices)),
+        measured="; ".join(
+            f"for {name}, {count} points, index {'unknown' if index is None else index} at $x_*$ "
+            f"and {len(proof.undecided)} undecided regions after {proof.boxes:,} boxes"
+            for (name, proof), (count, index) in zip(proofs.items(), found, strict=True)
+        ),
+        holds=found == list(zip(counts, indices, strict=True)),
+    )
+
+
+def draw_boxes(problem: sshd.Problem, max_boxes: int) -> None:
+    """Divide each hemisphere by the last box that was tested around each of its points."""
+    tested: list[Interval] = []
+    system = System(problem)
+    with np.errstate(all="ignore"):
+        work = Subdivision(system, Domain(system, problem.constraint, None))
+        proof = work.run(min(max_boxes, _MOST_DRAWN), tested.append)
+    boxes = join(tested)
+    sides = (boxes.high - boxes.low).max(axis=1)
+    shading: dict[str, Any] = {"cmap": ENERGY.with_extremes(bad=INK), "norm": LogNorm(0.01, 1)}
+
+    figure, axes = plt.subplots(1, 2, figsize=(6.6, 4.4))
+    for ax, sign, title in zip(axes, (1, -1), ("from above $x_*$", "from behind"), strict=True):
+        view = Globe(ax, sign * SADDLE)
+        mesh = view.mesh(_MESH)
+        last = _last_box(mesh.reshape(-1, 3), boxes).reshape(mesh.shape[:2])
+        corner, page = last[:-1, :-1], view.project(mesh)
+        borders = (corner != last[1:, :-1]) | (corner != last[:-1, 1:])
+        shades = np.ma.masked_where(borders, sides[corner])
+        cells = ax.pcolormesh(page[..., 0], page[..., 1], shades, zorder=1, **shading)
+        if seen := [point for point in proof.points if sign * point.x @ SADDLE >= 0]:
+            view.points([p.x for p in seen], [p.index for p in seen], size=5)
+        if sign == 1:
+            view.label(SADDLE, "$x_*$", (5, 2))
+        ax.set_title(title, loc="center")
+    label = "longest side of the box"
+    figure.colorbar(cells, ax=axes, location="bottom", shrink=0.6, aspect=30, label=label)
+    keys = [Line2D([], [], label=f"index {k}", **index_style(k)) for k in range(3)]
+    figure.legend(handles=keys, loc="outside upper center", ncols=3)
+
+
+def _last_box(x: Array, boxes: Interval) -> Any:
+    """For each point, the number of the last box that holds it."""
+    order, last = x[:, 0].argsort(), np.zeros(len(x), int)
+    x = np.asfortranarray(x[order])
+    for number, (low, high) in enumerate(zip(*boxes, strict=True)):
+        start, stop = np.searchsorted(x[:, 0], [low[0], high[0]])
+        inside = ((low <= x[start:stop]) & (x[start:stop] <= high)).all(axis=1)
+        last[order[start:stop][inside]] = number
+    return last

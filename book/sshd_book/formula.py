@@ -1,23 +1,28 @@
-"""The report on a user's formula: its constraint, its start, and what is said of the results."""
+"""The settings of the report on a user's formula: its variables, constraint, start and budgets."""
 
 import os
 import re
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sshd import Landscape, Problem, Saddle, Sphere, Unconstrained, explore, find_saddle
-from sshd._base.checks import Frame, Vector
+from sshd import Periodic, Problem, Sphere, Spheres, Unconstrained, explore, find_saddle, prove
+from sshd._base.checks import Array, Frame, Vector
+from sshd._problem.expression.names import key
+from sshd._proof.system import System
 
 from .notebook._parameters import ParameterError, afford
-from .notebook._readers import integer, text
-from .notebook._report import code, say, table
+from .notebook._readers import integer, named, number, text
 from .notebook._typed import tidy, unbracketed
 
-_ROWS, _COORDINATES = 100, 9  # The most that a page shows.
+_BOX = 10.0  # The proof's box reaches this many times as far from the origin as the start does.
+_INTERVALS = 120_000_000  # A proof computes so many intervals in about four seconds.
+_COSTLIEST = 5000  # With more intervals to a box, those seconds cover too few boxes to finish.
+_PROVABLE = 8  # In more variables they never suffice.
 
 
 @contextmanager
@@ -62,25 +67,98 @@ def new_file(value: object) -> str:
     return str(path)
 
 
+def periods(value: object) -> dict[str, float] | float:
+    """Read one period for all variables, or periods by name as in ``x: 2pi, y: 360``."""
+
+    def period(typed: object) -> float:
+        spelt = re.sub(r"(?<=\d) *(?=pi|π)", "*", typed) if isinstance(typed, str) else typed
+        return number(above=0)(spelt)
+
+    by_name = isinstance(value, dict) or set("=:") & set(str(value))
+    return named(period)(value) if by_name else period(value)
+
+
 def variables_of(
     energy: str, variables: list[str] | None, constants: Mapping[str, float] | None, typed: str
 ) -> list[str]:
     """The variables of the formula and of the constraint's equations, if both can be read."""
-    constraint = typed if not _in_words(typed) else Unconstrained() if typed == "none" else Sphere()
-    try:
-        read = Problem.from_expression(
+
+    def read(constraint: Any) -> list[str]:
+        problem = Problem.from_expression(
             energy, variables=variables, constants=constants, constraint=constraint
         )
+        return list(problem.variables or ())
+
+    count = spheres(typed)
+    try:
+        found = read(Sphere() if count else Unconstrained() if typed == "none" else typed)
+        if count < 2:
+            return found
+        with suppress(ValueError):  # It is refused if the names' natural order could mix points.
+            return read(Spheres(count))
+        return _point_by_point(found, count)
     except ValueError as error:
         raise ParameterError(f"energy, variables, constants or constraints: {error}") from None
-    return list(read.variables or ())
 
 
-def _in_words(constraints: str) -> str | None:
-    """What a constraint that is no equation means."""
-    if re.fullmatch("[0-9]+ spheres", constraints):
-        return "each point on its own unit sphere"
-    return {"sphere": "the unit sphere", "none": "none"}.get(constraints)
+def spheres(constraints: str) -> int:
+    """How many unit spheres a constraint names."""
+    match = re.fullmatch("([0-9]+) spheres", constraints)
+    return int(match[1]) if match else int(constraints == "sphere")
+
+
+def _point_by_point(names: list[str], count: int) -> list[str]:
+    """Group names such as x1 and y2 by their numbers or by their letters, if only one way fits."""
+    parts = [(key(name).rstrip("0123456789"), re.sub(r"^.*\D", "", key(name))) for name in names]
+    letters, numbers = (list(dict.fromkeys(part[k] for part in parts)) for k in (0, 1))
+    if len(letters) * len(numbers) != len(names) or (len(letters), len(numbers)).count(count) != 1:
+        raise ValueError(
+            f"the names {', '.join(names):.80} leave open which share each of the {count} spheres; "
+            "list all the coordinates point by point, as in -p variables 'x1 y1 z1 x2 y2 z2'"
+        )
+    if len(letters) == count:
+        return names
+    return [n for k in numbers for n, part in zip(names, parts, strict=True) if part[1] == k]
+
+
+def periods_of(
+    given: Mapping[str, float] | float | None, variables: list[str], constraints: str
+) -> dict[str, float] | None:
+    """The period of each variable that has one."""
+    if not given:
+        return None
+    if constraints != "none":
+        raise ParameterError("periods are for free variables: add -p constraints none")
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(variables, given)
+    spelt = {key(name): name for name in variables}
+    if strays := [name for name in given if key(name) not in spelt]:
+        raise ParameterError(f"periods: {strays[0]} is not among {', '.join(variables):.80}")
+    return {spelt[key(name)]: period for name, period in given.items()}
+
+
+def box_of(problem: Problem, box: Array | None, start: Vector) -> list[Any] | None:
+    """The proof's box: the user's, or else one around the origin for the unbounded variables."""
+    if box is not None:
+        return box.tolist() * (len(start) if len(box) == 1 else 1)
+    if isinstance(problem.constraint, Sphere | Spheres):
+        return None
+    reach = float(f"{_BOX * np.abs(start).max():.1g}") or _BOX
+    lengths = getattr(problem.constraint, "periods", [None] * len(start))
+    return None if all(lengths) else [None if p else [-reach, reach] for p in lengths]
+
+
+def proof_budget(problem: Problem, box: Any, given: int | None) -> int:
+    """As many boxes as take a few seconds, or 0 if that is hopeless. A bad box is refused."""
+    if given is None:
+        # Under a continuous symmetry no point is isolated, so none can be proved.
+        if problem.symmetry in ("charges", "atoms") or (problem.dimension or 0) > _PROVABLE:
+            return 0
+        cost = System(problem).cost
+        given = round(_INTERVALS // cost, -3) if cost <= _COSTLIEST else 0
+    if given:
+        prove(problem, box, 1)
+    return given
 
 
 def start_of(problem: Problem, x0: Vector | None, seed: int) -> Vector:
@@ -115,129 +193,10 @@ def start_and_frame(
 
 
 def check_exploration(problem: Problem, start: Vector, count: int) -> None:
-    """Refuse a false symmetry, or searches that could take too long, judging by a few steps."""
+    """Refuse a false symmetry or period, or searches that a few steps show to take too long."""
     began = time.process_time()
     steps = find_saddle(problem, start, 0, max_steps=8, progress=False).steps
     seconds = (time.process_time() - began) / (steps + 2) * 20 * count
     afford(seconds=seconds, remedy="Lower max_searches.")
-    if problem.symmetry is not None:
+    if problem.symmetry is not None or isinstance(problem.constraint, Periodic):
         explore(problem, start, 0, max_searches=1, progress=False)
-
-
-def say_problem(
-    problem: Problem, energy: str, constraints: str, constants: Mapping[str, float]
-) -> None:
-    """Say how the parameters were read."""
-    rows = [("energy", code(energy)), ("variables", code(", ".join(problem.variables or ())))]
-    if constants:
-        rows.append(("constants", code(", ".join(f"{k} = {v:.12g}" for k, v in constants.items()))))
-    table(["", "as read"], [*rows, ("constraint", _in_words(constraints) or code(constraints))])
-
-
-def say_search(found: Saddle, start: Vector, index: int) -> None:
-    """Say where one search ended, and whether that is what was asked for."""
-    here = f"From {_vector(start)}, the search for index {index}"
-    if not found.converged:
-        say(
-            f"{here} **failed**: {found.status}. It ended at {_vector(found.x)}. "
-            "The landscape below may still hold such a point."
-        )
-        return
-    size = np.abs(start).max()
-    flat = " A zero eigenvalue means that the point is degenerate, or is not isolated."
-    say(
-        f"{here} converged in {found.steps} steps to {_vector(found.x, size)}, "
-        f"where the energy is {_energy(found, size)} and the residual is "
-        f"{found.residual:.1e}. The tangent Hessian has the eigenvalues "
-        f"{_vector(found.eigenvalues)}.{flat if found.nullity else ''}"
-    )
-
-
-def say_landscape(landscape: Landscape, variables: Sequence[str], start: Vector) -> None:
-    """Give the evidence on completeness, and list the points."""
-    say("\n".join(f"- {line}" for line in str(landscape).splitlines()))
-    if not landscape.points:
-        say(
-            "No search found a stationary point. There may be none; otherwise give an `x0` of "
-            "about the size that you expect them to have."
-        )
-        return
-    list_points(landscape, code(_listed(variables)), np.abs(start).max())
-    if len(landscape.points) > _ROWS or len(start) > _COORDINATES:
-        say("The table is cut short. Set `csv_file` to get every point and every coordinate.")
-
-
-def list_points(landscape: Landscape, order: str, size: float = 1.0) -> None:
-    """Tabulate the points in significant digits. A lone point's rounding is judged by `size`."""
-    points = landscape.points
-    scale = max((np.abs(point.x).max() for point in points), default=0.0)
-    scale = scale if len(points) > 1 else max(scale, size)
-    space = "&nbsp;" if points and len(points[0].x) <= 3 else " "  # Only long positions wrap.
-    rows = [
-        (i, p.index, _energy(p, scale), p.nullity, _vector(p.x, scale).replace(" ", space))
-        for i, p in enumerate(points[:_ROWS])
-    ]
-    table(["point", "index", "energy", "nullity", f"position {order}"], rows)
-
-
-def say_barriers(landscape: Landscape) -> None:
-    """Tabulate the transitions, from the lowest transition state up."""
-    if not landscape.transitions:
-        say("No transition state was found to join two minima, so there is no barrier to report.")
-        return
-    energies = [point.energy or 0.0 for point in landscape.points]
-    rows = [
-        (saddle, f"{a},&nbsp;{b}", *(f"{energies[saddle] - energies[end]:.6g}" for end in (a, b)))
-        for saddle, a, b in landscape.transitions[:_ROWS]
-    ]
-    table(["point", "joins", "barrier from the first", "from the second"], rows)
-    if len(landscape.transitions) > _ROWS:
-        say(f"These are the lowest {_ROWS} of {len(landscape.transitions):,} transitions.")
-
-
-def write_csv(landscape: Landscape, variables: Sequence[str], path: str) -> None:
-    """Write the points, and say which column is which variable.
-
-    Programs that read the file expect the columns x1, x2 and so on. Only where those could be
-    taken for variables do the variables' own names replace them.
-    """
-    named = any(re.fullmatch(r"x[_\[]?\d+]?", name, re.IGNORECASE) for name in variables)
-    landscape.to_csv(path, variables=variables if named else None)
-    columns = variables if named else [f"x{i + 1}" for i in range(len(variables))]
-    say(
-        f"Every point is in {code(path)}, whose columns {code(', '.join(columns))} hold "
-        + ("those variables." if named else f"{code(', '.join(variables))}, in this order.")
-    )
-
-
-def say_figures(landscape: Landscape, variables: Sequence[str], constraints: str) -> None:
-    """Say how to read those figures of the landscape that were drawn."""
-    if not landscape.points:
-        return
-    words = "The graph has a row for each index. Each line is a search from one point to another."
-    shades = ", shaded by energy: minima lie in the dark, maxima in the light, and passes between."
-    if (constraints, len(variables)) == ("sphere", 3):
-        words += f" The map shows the whole sphere, with {code(variables[2])} upwards{shades}"
-    elif (constraints, len(variables)) == ("none", 2):
-        words += f" The second figure shows the same points in the plane{shades}"
-    say(words)
-
-
-def _energy(point: Saddle, scale: float) -> str:
-    """An energy that the rounding of x explains is shown as 0."""
-    curvature = np.abs(point.eigenvalues).min()
-    return _number(point.energy, 10, curvature * (1e-14 * scale) ** 2)
-
-
-def _number(value: float | None, digits: int, noise: float = 0.0) -> str:
-    shown = 0.0 if value is None or abs(value) <= noise else value
-    return f"{shown:.{digits}g}".replace("-", "−")
-
-
-def _vector(x: Sequence[float] | Vector, scale: float = 0.0) -> str:
-    """Entries that are rounding errors beside `scale` are shown as 0."""
-    return _listed([_number(value, 6, 1e-14 * scale) for value in x])
-
-
-def _listed(entries: Sequence[str]) -> str:
-    return f"({', '.join([*entries[:_COORDINATES], *'…' * (len(entries) > _COORDINATES)])})"

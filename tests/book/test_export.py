@@ -85,3 +85,23 @@ def test_a_run_that_stopped_at_its_parameters_shows_them_and_the_cause():
     run.cells[3].outputs = [error]
     text = exported(run).text
     assert "injected = 1" in text and "tau must be above 0" in text
+
+
+def test_a_run_says_what_made_it_and_when():
+    run = run_with()
+    run.metadata.papermill["start_time"] = "2001-02-03T04:05:06"
+    assert "Computed on 2001-02-03 with sshd " in exported(run).text
+    assert exported(run).select('a[href="https://arxiv.org/abs/2307.01012"]')
+
+
+def test_a_report_on_a_formula_is_named_for_it_and_opens_with_its_summary():
+    run, formula = run_with(), "|x|*y*z </title> + " + "x + " * 40
+    subject = new_output("display_data", metadata={"sshd": {"values": {"report_on": formula}}})
+    summary = new_output("display_data", {"text/markdown": "In short."})
+    run.cells.append(cell("nb.say()", "book-only", outputs=[subject, summary]))
+    page = exported(run)
+    for title in (page.h1.text, page.parent.title.text):
+        assert title.startswith("Stationary points of |x|*y*z </title>") and "…" in title
+    assert page.text.index("In short.") < page.text.index("# Parameters")
+    assert page.text.count("In short.") == 1
+    assert "An exercise" not in page.text and "None sets none" not in page.text

@@ -4,6 +4,7 @@ import csv
 import html
 import re
 import subprocess
+from importlib.metadata import version
 
 import nbformat
 import papermill
@@ -12,6 +13,7 @@ from built import ACTIVATED, ROOT
 from matplotlib import pyplot as plt
 from test_notebooks import code_cells, defaults, read_parameters
 
+from sshd_book import formula
 from sshd_book.notebook import _report
 from sshd_book.paper import CASES, compare
 
@@ -90,7 +92,7 @@ def test_other_scales_dimensions_and_constraints(report, given, indices, figures
     ],
 )
 def test_what_went_wrong_is_said(report, given, phrases):
-    said = report(**given)["said"]
+    said = report(**given, max_boxes=2000)["said"]
     assert [phrase for phrase in phrases if phrase not in said] == []
 
 
@@ -106,6 +108,13 @@ def test_what_went_wrong_is_said(report, given, phrases):
         ({"constraints": "0 spheres"}, "constraints"),
         ({"constraints": "torus"}, "must be sphere, none"),
         ({"constraints": "2 spheres", "x0": "1 1 1"}, "2 points"),
+        ({"constraints": "2 spheres", "energy": "x1*x2 + y1*y2"}, "leave open which share"),
+        ({"constraints": "2 spheres", "energy": "x1*x2 + y1*y2 + z1"}, "leave open which share"),
+        ({"periods": "2pi"}, "add -p constraints none"),
+        ({"periods": "w: 1", "constraints": "none"}, "w is not among x, y, z"),
+        ({"periods": "3", "constraints": "none", "energy": "cos(x) + sin(y)"}, "period"),
+        ({"box": "1 0"}, "the box of x"),
+        ({"box": "0 1; 0 1"}, "box must list"),
         ({"x0": "1 2"}, "2 entries for the variables x, y, z"),
         ({"symmetry": "sign"}, "symmetry"),
         ({"index": 3}, "at most 2"),
@@ -119,6 +128,74 @@ def test_refusals_have_no_traceback(report, given, message):
     with pytest.raises(ValueError, match=message) as refusal:
         report(**given)
     assert refusal.typename == "ParameterError"
+
+
+SPINS = "-(x1*x2 + y1*y2 + z1*z2) - 0.5(z1^2 + z2^2) + 0.1(x1^2 + x2^2)"
+PHASES = "cos(x) + cos(y) + 0.3cos(x - y)"
+FREE = {"constraints": "none"}
+
+
+@pytest.mark.parametrize(
+    ("given", "opening", "phrases"),
+    [
+        (
+            {"energy": SPINS, "constraints": "2 spheres"},
+            "**Proved complete.** The energy has exactly 12 ",
+            ["x1² + y1² + z1² = 1", "x2² + y2² + z2² = 1", "| 1 | 1 |"],
+        ),
+        (
+            {"energy": "0.5x^2 - z^2"},
+            "**Proved",
+            ["is a circle", '-p variables "x y z"', "| 1.5 |"],
+        ),
+        ({"energy": "0.5x^2 - z^2", "variables": "x y z"}, "**Proved", ["| 1 | 1 |"]),
+        ({"energy": QUADRIC, "max_index": 0}, "**Proved", ["lacks 4 of them", "proof also has"]),
+        ({"energy": QUADRIC, "max_boxes": 0}, "**The result of a search", ["No proof was tried"]),
+        ({"energy": QUADRIC, "max_boxes": 9}, "**The result of a search", ["budget ran out"]),
+        (
+            FREE | {"energy": "x^2/2 - x^3/3 + y^2", "box": "-2 2"},
+            "**Proved complete within a box.** For <code>-2 ≤ x ≤ 2, -2 ≤ y ≤ 2",
+            ["barrier to escape", "| 1 | 0 | 0.166667 |"],
+        ),
+        (FREE | {"energy": "x^2*(x-2)^2*(x+0.6) + y^2"}, "**Proved", ["| 1.67246 |", "| 0.185955 |"]),
+        (
+            FREE | {"energy": "x^6 - x^4 + y^2"},
+            "**The result of a search",
+            ["| 2 (degenerate) | 0,\xa01 | 0.148148 | 0.148148 |"],
+        ),
+        (FREE | {"energy": "x^4 + y^2"}, "**The result of a search", ["no barrier to report"]),
+        (
+            FREE | {"energy": PHASES, "max_searches": 150},
+            "**Proved complete within",
+            ['-p periods "x: 2*pi, y: 2*pi"'],
+        ),
+        (FREE | {"energy": PHASES, "periods": "2pi"}, "**Proved complete.**", ["exactly 4 "]),
+        (
+            FREE | {"energy": "cos(x*pi/180) + y^2", "periods": "x: 360"},
+            "**Proved complete within",
+            ["exactly 2 ", "| 2 | 2 |"],
+        ),
+    ],
+)
+def test_the_report_opens_with_its_kind_and_says_what_is_there(report, given, opening, phrases):
+    said = report(**given)["said"]
+    assert said.startswith(opening)
+    assert [phrase for phrase in phrases if phrase not in said] == []
+    assert "does not confirm" not in said
+    assert ("energy repeats" in said) == any("-p periods" in phrase for phrase in phrases)
+
+
+@pytest.mark.parametrize(
+    ("energy", "count", "order"),
+    [
+        ("x1*x2 + y1*y2 + z1*z2", 2, "x1 y1 z1 x2 y2 z2"),
+        ("a1*b1 + a2*b2 + a3*b3", 2, "a1 a2 a3 b1 b2 b3"),
+        ("x_1*x_2*x_10 + y_1*y_2*y_10", 3, "x_1 y_1 x_2 y_2 x_10 y_10"),
+        ("x1*x2 + x3*x4", 2, "x1 x2 x3 x4"),
+    ],
+)
+def test_names_are_shared_among_spheres_in_the_one_way_that_fits(energy, count, order):
+    assert formula.variables_of(energy, None, None, f"{count} spheres") == order.split()
 
 
 def test_no_column_of_the_file_bears_another_variable_s_name(report, tmp_path, monkeypatch):
@@ -136,17 +213,20 @@ def test_papermill_sees_every_parameter_with_its_help():
 
 
 def test_the_exported_page_is_a_report_in_which_the_formula_stays_text(tmp_path):
-    formula = "x_1*x_2*x_3 + |x_1|**4 + 2*[x_2]^4 + x_3**4"
+    typed = "x_1*x_2*x_3 + |x_1|**4 + 2*[x_2]^4 + x_3**4"
     for command in (
-        ["papermill", NOTEBOOK, "out.ipynb", "-p", "energy", formula, "-p", "max_searches", "5"],
+        ["papermill", NOTEBOOK, "out.ipynb", "-p", "energy", typed, "-p", "max_searches", "5"],
         ["jupyter", "nbconvert", "--to", "offline-html", "--no-input", "out.ipynb"],
         ["jupyter", "nbconvert", "--to", "html", "--output", "plain", "out.ipynb"],
     ):
         subprocess.run(command, cwd=tmp_path, env=ACTIVATED, check=True, capture_output=True)
     for name in ("out.html", "plain.html"):
         page = (tmp_path / name).read_text(encoding="utf-8")
-        assert f"<code>{formula}</code>" in html.unescape(page)
+        assert f"<code>{typed}</code>" in html.unescape(page)
     body = (tmp_path / "out.html").read_text(encoding="utf-8").partition("<main>")[2]
     text = html.unescape(re.sub("<[^>]*>", "", body))
-    assert text.index(formula) < text.index("max_searches = 5") < text.index("The problem")
-    assert not re.search(r"Exercise|Solution|papermill|x\*y\*z", text)
+    assert text.strip().startswith(f"Stationary points of {typed}")
+    parts = ("Proved complete", f"sshd {version('sshd')}", "max_searches = 5", "The problem")
+    assert sorted(parts, key=text.index) == list(parts)
+    assert re.search(r"on \d{4}-\d\d-\d\d .* arXiv:2307.01012", text)
+    assert not re.search(r"Exercise|Solution|papermill|Check the|Your own|x\*y\*z", text)

@@ -16,8 +16,9 @@ from ._style import INK, SERIES, expect
 from ._views import view_of
 
 _MOST_FRAMES = 10**6  # About the pixels of a figure, so more arrows could show nothing more.
+_OVER_THE_ARROWS = 4.5  # A direction often points along the path, and must not hide it.
 DIRECTIONS = SERIES[1:3]
-START: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": INK, "markersize": 5.5}
+START: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": INK, "markersize": 5}
 END: dict[str, Any] = {"marker": "*", "markerfacecolor": INK, "markeredgecolor": "white"}
 
 
@@ -78,11 +79,11 @@ def trajectory(
             colourbar(picture.ax, shading)
     picture.mark([each.x[0] for each in runs], label="start", **START)
     for each in runs:
-        picture.path(each.x, width=1.6 if single else 1.1)
+        picture.path(each.x, width=1.6 if single else 1.1, zorder=_OVER_THE_ARROWS)
         moments = _moments(each.x, frames)
         for i in range(each.v.shape[1] if frames else 0):
             picture.arrows(each.x[moments], each.v[moments, i], DIRECTIONS[i])
-    picture.mark([each.x[-1] for each in runs], label="end", markersize=13, **END)
+    picture.mark([each.x[-1] for each in runs], label="end", markersize=11, **END)
     for i in range(max(each.v.shape[1] for each in runs) if frames else 0):
         picture.ax.plot([], [], color=DIRECTIONS[i], label=f"$v_{i + 1}$")
     if legend:

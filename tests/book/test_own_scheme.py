@@ -39,8 +39,13 @@ def test_error_against_work(page):
     assert sorted(errors, key=errors.get)[:2] == ["DOP853", "extrapolated"]
 
 
-def test_the_largest_stable_step_is_nearly_kept(page):
-    ratios = {name: new / old for name, (old, new) in page["limits"].items()}
-    assert ratios["a"] > 1 and ratios["b"] > 1
-    assert 0.9 < ratios["c"] < 1 and 0.9 < ratios["d"] < 1
-    assert min(page["limits"]["stiff"]) > 200 * 1e-3
+def test_bdf2_is_of_second_order_on_the_stiff_condensate(page):
+    assert page["stiff_study"].slopes == pytest.approx([2, 2], abs=0.15)
+
+
+def test_its_error_grows_neither_with_time_nor_with_the_grid(page):
+    coarse, *finer = page["grids"].values()
+    for study in coarse, *finer:
+        errors = study.histories[0].max(axis=1)
+        assert study.peak_times.max() < 0.25 and errors[-1] < errors.max() / 10
+        assert errors.max() < 1.2 * coarse.errors.max()

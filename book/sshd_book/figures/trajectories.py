@@ -1,4 +1,6 @@
-"""The figures of the front page and of the page on the dynamics."""
+"""The figures of the front page, and of the pages on the dynamics and the scheme."""
+
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -7,6 +9,9 @@ from matplotlib.figure import Figure
 from scipy.linalg import null_space
 
 import sshd
+from sshd._problem.model import Model
+from sshd._problem.system import System
+from sshd._scheme import stages
 
 from ..paper import CASES, SADDLE
 from ._style import use_style
@@ -55,6 +60,46 @@ def descent_and_reflection() -> Figure:
     handles, labels = axes[1].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=3, fontsize=_TEXT)
     return figure
+
+
+def one_step() -> Figure:
+    """The five equations of the scheme, for one long step on the circle with one direction."""
+    matrix, x, v = np.array([[0, 1], [1, 1.6]]), np.array([0, 1.0]), np.array([1.0, 0])
+    problem = sshd.Problem(lambda y: matrix @ y, lambda y: matrix)
+    new = stages(System(Model(problem, x)), x, v[None], 0.6)
+    tips = [new.x + u[0] for u in (new.v_tilde, new.v_hat, new.v)]
+    use_style()
+    figure = Figure(figsize=(_WIDTH, 2.7))
+    ax = figure.subplots()
+    arc = np.linspace(0.25, 1.85, 100)
+    ax.plot(np.cos(arc), np.sin(arc), color="grey", linewidth=1)
+    ax.plot(*np.transpose([x, new.x]), "o", color="black", zorder=4)
+    # Each arrow is one equation: its letter, its ends, its colour, and where its letter stands.
+    for letter, tail, head, colour, offset in [
+        ("a", x, new.x_tilde, "C0", (0, 12)),
+        ("b", new.x_tilde, new.x, "C0", (18, 0)),
+        ("c", new.x, tips[0], "C1", (8, 14)),
+        ("d", tips[0], tips[1], "C1", (18, -4)),
+        ("e", tips[1], tips[2], "C1", (-14, -14)),
+        ("", new.x, tips[2], "black", (0, 0)),
+    ]:
+        style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "lw": 1.5}
+        ax.annotate("", head, tail, arrowprops=style)
+        _write(ax, letter and f"({letter})", (tail + head) / 2, offset, colour)
+    _write(ax, "$x_{n-1}$", x, (0, -16))
+    _write(ax, r"$\tilde x_n$", new.x_tilde, (10, 12))
+    _write(ax, "$x_n$", new.x, (-10, -14))
+    _write(ax, r"$\tilde v_n$", tips[0], (14, 6))
+    _write(ax, r"$\hat v_n$", tips[1], (8, -12))
+    _write(ax, "$v_n$", tips[2], (-26, -2))
+    ax.set(xlim=(-0.35, 2.15), ylim=(0.08, 1.14), aspect="equal")
+    ax.set_axis_off()
+    return figure
+
+
+def _write(ax: Axes, text: str, at: Any, offset: tuple[int, int], colour: str = "black") -> None:
+    centred: dict[str, Any] = {"ha": "center", "va": "center", "textcoords": "offset points"}
+    ax.annotate(text, at, offset, color=colour, fontsize=_TEXT, **centred)
 
 
 def _two_panels(height: float) -> tuple[Figure, list[Axes]]:

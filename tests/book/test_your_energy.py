@@ -157,7 +157,11 @@ FREE = {"constraints": "none"}
             "**Proved complete within a box.** For <code>-2 ≤ x ≤ 2, -2 ≤ y ≤ 2",
             ["barrier to escape", "| 1 | 0 | 0.166667 |"],
         ),
-        (FREE | {"energy": "x^2*(x-2)^2*(x+0.6) + y^2"}, "**Proved", ["| 1.67246 |", "| 0.185955 |"]),
+        (
+            FREE | {"energy": "x^2*(x-2)^2*(x+0.6) + y^2"},
+            "**Proved",
+            ["| 1.67246 |", "| 0.185955 |"],
+        ),
         (
             FREE | {"energy": "x^6 - x^4 + y^2"},
             "**The result of a search",

@@ -19,6 +19,7 @@ parts:
       - file: book/chapters/lemmas
       - file: book/chapters/theorem
       - file: book/chapters/explicit
+      - file: book/chapters/proof
       - file: book/chapters/basins
       - file: book/chapters/unsaid
   - caption: Beyond the paper

@@ -16,7 +16,17 @@ from sshd._base.checks import Array
 
 from ..notebook._report import say, table
 
-TOPICS = ("step", "formula", "basins", "large", "vortices", "gradients", "constraints", "landscape")
+TOPICS = (
+    "step",
+    "formula",
+    "basins",
+    "large",
+    "vortices",
+    "gradients",
+    "constraints",
+    "landscape",
+    "proof",
+)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ def page(chapter: Chapter, run: NotebookNode, chapters: list[Chapter]) -> Notebo
         if "first-run-only" not in tags(cell) or first[chapter.notebook.stem] == chapter.name:
             cells.append(made)
     _label_experiments(cells)
+    cells = _results_first(cells)
     cells[0].source = _headed(cells[0].source, chapter)
     for number, cell in enumerate(cells):
         cell.id = str(number)
@@ -56,10 +57,23 @@ def _code(cell: NotebookNode, first: dict[str, str]) -> NotebookNode:
             data["text/markdown"] = _relinked(data["text/markdown"], first)
     marks = set(tags(cell))
     if "book-only" in marks:
-        marks = {"remove-input" if outputs else "remove-cell"}
+        marks = {"remove-input" if outputs else "remove-cell"} | (marks & {"result"})
     labels = {"code_prompt_show": "Show code", "code_prompt_hide": "Hide code"}
     metadata = {"tags": sorted(marks), "mystnb": labels}
     return new_code_cell(cell.source, outputs=outputs, metadata=metadata)
+
+
+def _results_first(cells: list[NotebookNode]) -> list[NotebookNode]:
+    """Move what is tagged ``result`` to just after the opening cell. Its code stays in place."""
+    results: list[NotebookNode] = []
+    rest: list[NotebookNode] = []
+    for cell in cells[1:]:
+        (results if "result" in tags(cell) else rest).append(cell)
+        has_code = cell.cell_type == "code" and not {"remove-input", "remove-cell"} & {*tags(cell)}
+        if "result" in tags(cell) and has_code:
+            rest.append(new_code_cell(cell.source, metadata=dict(cell.metadata)))
+            cell.metadata["tags"] = ["remove-input"]
+    return [cells[0], *results, *rest]
 
 
 def _label_experiments(cells: list[NotebookNode]) -> None:

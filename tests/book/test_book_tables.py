@@ -94,7 +94,7 @@ def test_each_page_works_out_its_first_error_by_hand_and_defines_its_terms(pages
     firsts = [row["error"] for row in rows if row["tau_exponent"] == "6"]
     for page, first in zip(pages, firsts, strict=True):
         article = BeautifulSoup(page, "html.parser").article
-        output = article.select_one(".cell_output")
+        output = article.select_one("#one-error-by-hand .cell_output")
         assert output.text.strip() == first
         assert "sshd.integrate(" in output.parent.text and "convergence" not in output.parent.text
         assert {"error", "CR"} <= {term.text for term in article.select("strong")}

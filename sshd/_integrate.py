@@ -115,7 +115,7 @@ def march(
     save_every: int,
     kernel: Kernel | None = None,
 ) -> Trajectory:
-    """The loop. NumPy repeats a step that the kernel gives up, so both raise the same errors."""
+    """The loop. A step on which the kernel fails is taken again by NumPy, which names the cause."""
     system, x, steps = System(model), model.start.copy(), checks.step_count(tau, t_end)
     states = -(-steps // save_every) + 1
     numbers = states * (1 + x.size + v.size)

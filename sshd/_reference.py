@@ -59,7 +59,7 @@ def reference(
     if rtol < 100 * EPS:
         raise ValueError(f"rtol must be at least {100 * EPS:.2g}, not {rtol}")
     model = Model(problem, x0, max_bytes)
-    if model.precision > EPS:  # The solver would crawl, to follow the rounding errors.
+    if model.precision > EPS:  # Tighter tolerances would make the solver chase rounding errors.
         rtol, atol = max(rtol, model.precision), max(atol, model.precision * norm(model.start))
     atol = max(atol, (problem.noise or 0.0) * times[-1])
     system, start = System(model), np.vstack([model.start, model.frame(v0)])

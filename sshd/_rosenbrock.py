@@ -22,9 +22,8 @@ def rosenbrock(a: float, b: float) -> Problem:
     2 for (−0.5, 1.5). The linear part is zero, the choice that reproduces the paper's tables.
     """
     p = np.array([checks.number("a", a), checks.number("b", b)])
-    problem = Problem(
-        partial(_gradient, p), partial(_hessian, p), energy=partial(_energy, p), dimension=3
-    )
+    gradient, hessian = partial(_derivative, 1, p), partial(_derivative, 2, p)
+    problem = Problem(gradient, hessian, energy=partial(_energy, p), dimension=3)
     problem._field = partial(_kernel_form, p)
     return problem
 
@@ -50,18 +49,10 @@ def _field(x: Any, p: Any, g: Any, h: Any) -> None:
     h[2] = h[6] = 0.0
 
 
-def _derivatives(p: Vector, x: Vector) -> tuple[Vector, Array]:
+def _derivative(order: int, p: Vector, x: Vector) -> Array:
     g, h = np.empty(3), np.empty(9)
     _field(np.asarray(x, dtype=float).tolist(), p.tolist(), g, h)
-    return g, h.reshape(3, 3)
-
-
-def _gradient(p: Vector, x: Vector) -> Vector:
-    return _derivatives(p, x)[0]
-
-
-def _hessian(p: Vector, x: Vector) -> Array:
-    return _derivatives(p, x)[1]
+    return g if order == 1 else h.reshape(3, 3)
 
 
 def _kernel_form(p: Vector) -> tuple[Any, Vector]:

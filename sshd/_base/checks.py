@@ -22,7 +22,7 @@ MAX_BYTES = 2**30
 """The default limit on one dense matrix or one saved trajectory."""
 _WHOLE = 1e-13  # A ratio this near a whole number counts as whole: 0.3 / 0.1 is not quite 3.
 _MOST_STEPS = 1e12  # More would take over a day, even on the compiled path.
-# Python's `math` has no class of error for this, only these words, which vary with the version.
+# Outside its domain, a function of `math` raises a plain ValueError with one of these messages.
 _OUTSIDE_DOMAIN = re.compile("math domain error|expected a (positive|nonnegative|number)")
 
 
@@ -110,7 +110,7 @@ def first_call(name: str, x0: Vector) -> Iterator[None]:
 
 
 def call(name: str, function: Callable[[Vector], Any], x: Vector) -> Any:
-    """Call a function of the user's on a copy of x. Where NumPy gives NaN, `math` raises."""
+    """Call a function of the user's on a copy of x. An error of `math` counts as NumPy's NaN."""
     try:
         return function(x.copy())
     except (OverflowError, ZeroDivisionError, ValueError) as error:

@@ -5,7 +5,7 @@ import time
 from datetime import timedelta
 from typing import Any
 
-_LONGEST_PAUSE = 60.0  # In seconds. Up to this, each line of a log waits as long as the run so far.
+_LONGEST_PAUSE = 60.0  # The pause between the lines of a log doubles, up to this many seconds.
 
 
 class Progress:
@@ -47,7 +47,7 @@ class Progress:
             self._unwritten = None
 
     def _draw(self, line: str, done: int, total: int | None) -> None:
-        if self._bar is None:  # Made late, since tqdm starts a thread that a short run can spare.
+        if self._bar is None:  # tqdm starts a thread, so a short run does without it.
             from tqdm import tqdm
 
             form = "{desc}" if total is None else "{desc} |{bar}|"

@@ -12,8 +12,8 @@ from .._geometry.constraints import Sphere
 from .._linalg import dimer
 from .._problem.model import Model
 
-_UNROLLED = 3  # The dimension of the paper's example and of every picture.
-_BURST = 2**22  # The arithmetic of one compiled call. Between calls, Python can be interrupted.
+_UNROLLED = 3  # The kernel has a quicker copy for this dimension, which is that of the paper.
+_BURST = 2**22  # After about so many operations the kernel returns, so that Ctrl-C is noticed.
 _IS_EXPLICIT = {"semi-implicit": False, "explicit": True}  # The schemes that the kernel has.
 
 
@@ -55,7 +55,7 @@ def bind(model: Model, scheme: object, first_dimer: float, tau: float) -> Kernel
     if problem._field is None and not all(map(_is_jitted, functions)):
         raise Unsuitable("gradient and hessian are not numba.njit functions")
 
-    import numba  # It is slow to import; plain functions skip it.
+    import numba  # Numba is slow to import, so a problem that cannot use it never gets here.
 
     if getattr(numba.config, "DISABLE_JIT", False):
         raise Unsuitable("NUMBA_DISABLE_JIT has switched the compiler off")

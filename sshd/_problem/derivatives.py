@@ -113,14 +113,15 @@ def _check(term: _Term, derivative: _Term | None, x: Vector, rtol: float) -> Non
     """Compare at x, then at a point as far from it as the function's own scale suggests."""
     rng = np.random.default_rng(0)
     directions = np.eye(len(x)) if len(x) <= _ENTRYWISE else _signed(rng, 2, len(x))
-    if len(x) > _ENTRYWISE and x.any():  # Along a smooth x, a stiff term hides the others least.
+    if len(x) > _ENTRYWISE and x.any():  # A stiff term swamps the rest along a rough direction.
         directions = np.vstack([directions, x / np.abs(x).max()])
     found = [Slopes(term.probe, x, u) for u in directions]
     if not all(np.isfinite(along.value).all() for along in found):
         raise ValueError(f"{term.name} is not finite on all sides of x; check at another point")
     _compare(term, derivative, x, "at x", directions, found, rtol)
 
-    # Going far where the function is quadratic could drown the terms that bend elsewhere.
+    # The second point stays within the scale on which the function bends. Farther out, a large
+    # quadratic term could hide a fault in the others.
     scale = max((along.reach for along in found if along.bends), default=np.inf)
     limits = np.maximum(scale, np.abs(x * (directions != 0)).max(axis=1))
     lengths = np.minimum([along.reach for along in found], limits)
@@ -131,7 +132,7 @@ def _check(term: _Term, derivative: _Term | None, x: Vector, rtol: float) -> Non
 
 
 def _signed(rng: np.random.Generator, *shape: int) -> Array:
-    """Random numbers of either sign, none of them small."""
+    """Random numbers of either sign, between 0.5 and 1 in size."""
     return rng.uniform(0.5, 1, shape) * rng.choice([-1, 1], shape)
 
 

@@ -18,12 +18,12 @@ from .gradient import Differences
 from .preconditioner import preconditioner
 from .problem import Problem
 
-_LIGHTER = "give it as a SciPy sparse matrix or a LinearOperator"
-_SPARSER = "give a sparse jacobian with no variable in most equations, and no hessians"
+_USE_SPARSE = "give it as a SciPy sparse matrix or a LinearOperator"
+_SIMPLIFY = "give a sparse jacobian with no variable in most equations, and no hessians"
 
 
 class Model:
-    """Checks the start, and there the functions in ``tried``, so that bad input fails early.
+    """Checks the start, and calls the functions named in ``tried`` there, to refuse bad input.
 
     The last gradient and Hessian are remembered. Callers write neither to them nor to the model.
 
@@ -58,18 +58,20 @@ class Model:
         self.preconditioner: Callable[[float], Inverse | None] = partial(
             preconditioner, problem, self.d
         )
-        if problem.preconditioner is None:  # The user's own may depend on more than tau.
+        if (
+            problem.preconditioner is None
+        ):  # A user's may depend on more than tau, so is not cached.
             self.preconditioner = lru_cache(maxsize=1)(self.preconditioner)
         if problem.dimension not in (None, self.d):
             raise ValueError(f"x0 must have {problem.dimension} entries, but has {self.d}")
         if self.linear is not None and self.linear.shape[0] != self.d:
             raise ValueError(f"x0 has {self.d} entries, but linear has shape {self.linear.shape}")
         if isinstance(self.linear, np.ndarray):
-            checks.fits("a dense linear part", self.linear.size, self.max_bytes, _LIGHTER)
-        checks.fits("the constraint", self.geometry.storage(x), self.max_bytes, _SPARSER)
+            checks.fits("a dense linear part", self.linear.size, self.max_bytes, _USE_SPARSE)
+        checks.fits("the constraint", self.geometry.storage(x), self.max_bytes, _SIMPLIFY)
         self.start = self.geometry.start(x)
         if tried and isinstance(problem.gradient, Differences):
-            tried = ("energy", *tried)  # A fault is then laid to the function that the user gave.
+            tried = ("energy", *tried)  # So an error names the function that the user gave.
         for name in tried:
             if getattr(problem, name) is not None:
                 try:
@@ -124,9 +126,9 @@ class Model:
             try:
                 value = checks.call("hessian", self.problem.hessian, x)
             except MemoryError as error:
-                raise ValueError(f"hessian does not fit in memory; {_LIGHTER}") from error
+                raise ValueError(f"hessian does not fit in memory; {_USE_SPARSE}") from error
             if isinstance(value, np.ndarray):
-                checks.fits("a dense hessian", value.size, self.max_bytes, _LIGHTER)
+                checks.fits("a dense hessian", value.size, self.max_bytes, _USE_SPARSE)
             self._hessian = key, checked("hessian", as_matrix("hessian(x)", value), (self.d,) * 2)
         return self._hessian[1]
 
@@ -140,6 +142,6 @@ class Model:
 
 
 def _try_out(value: Any, x: Vector) -> None:
-    """An operator shows its faults only in a product."""
+    """Multiply by an operator once, since only a product shows its faults."""
     if isinstance(value, LinearOperator):
         checks.real_array("its product", value @ x.copy())

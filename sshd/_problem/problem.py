@@ -15,7 +15,9 @@ from .._linalg.matrices import as_matrix, is_finite
 from .gradient import Differences
 
 _SPHERE = Sphere()
-_ALIKE = 0.75  # One slip in a name of six letters scores 0.83, and energy_scale scores 0.67.
+# An attribute this similar to an argument's name is taken for a misspelling. By difflib's measure,
+# "linaer" and "linear" have a similarity of 0.83, and "energy_scale" and "energy" of 0.67.
+_ALIKE = 0.75
 
 
 class Problem:

@@ -1,4 +1,4 @@
-"""An energy as shaded bands with contours, whatever its units, its walls and its holes."""
+"""An energy as shaded bands with contours, in any units, and even if it is not always finite."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +16,7 @@ Energy = Callable[[Vector], Any]
 
 LINES = "#39424e"
 _BANDS = 14
-_ROUNDING = 1e-13  # Relative differences below this are errors of arithmetic, not relief.
+_ROUNDING = 1e-13  # An energy that varies by less than this share of its size is constant.
 
 
 def sample(energy: Energy, points: Array) -> Array:
@@ -25,33 +25,33 @@ def sample(energy: Energy, points: Array) -> Array:
     def at(x: Vector) -> Any:
         try:
             return energy(x.copy())
-        except (ValueError, ArithmeticError):  # How the math module leaves its domain.
+        except (ValueError, ArithmeticError):  # The math module raises these outside its domain.
             return np.nan
 
-    with np.errstate(all="ignore"):  # And how NumPy does.
+    with np.errstate(all="ignore"):  # NumPy warns there, and gives NaN.
         values = np.array([np.squeeze(at(x)) for x in points.reshape(-1, points.shape[-1])])
     real = np.isfinite(values) & np.isreal(values)
     return np.where(real, values.real, np.nan).astype(float).reshape(points.shape[:-1])
 
 
-def quantile_levels(values: Array, bands: int = _BANDS) -> Array:
+def _levels(values: Array) -> Array:
     """Levels between which equally many of the values lie, so that one peak hides nothing."""
     finite = values[np.isfinite(values)]
     if finite.size == 0:
         return np.array([-1.0, 1.0])
     if np.ptp(finite) <= _ROUNDING * np.abs(finite).max():
         return finite[0] + np.array([-1.0, 1.0]) * (abs(finite[0]) or 1.0)
-    levels = np.unique(np.quantile(finite, np.arange(1, bands) / bands))
+    levels = np.unique(np.quantile(finite, np.arange(1, _BANDS) / _BANDS))
     return levels if levels.size > 1 else np.array([finite.min(), finite.max()])
 
 
 def shade(ax: Axes, page: Array, values: Array, through: Array) -> ContourSet:
     """Shade the mesh `page`, dark where its values are low.
 
-    Contours pass through the energies `through`, as far as there are contours to spare: a saddle
-    shows its shape best by its own contour, which crosses itself there.
+    Contours pass through the energies `through`, each taking the place of the nearest level. A
+    saddle shows best by its own contour, which crosses itself there.
     """
-    levels = quantile_levels(values)
+    levels = _levels(values)
     for energy in through:
         if levels[0] < energy < levels[-1]:
             levels[np.abs(levels - energy).argmin()] = energy

@@ -12,7 +12,7 @@ from .._base.tables import LATEX
 from .._convergence import Convergence, fitted_slope
 from ._style import GREY, MARKERS, SERIES, axes, expect, literal
 
-_LEGEND_ROWS = 7  # More would take half the height of the axes.
+_LEGEND_ROWS = 7  # More rows would take half the height of the axes.
 
 
 def convergence(

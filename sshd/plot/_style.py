@@ -22,10 +22,10 @@ PALETTE = (
     "#882255",
     "#332288",
 )
-# For lines that are not indices: x, v₁, v₂ and so on. The second and third have colours that
-# no index has when d = 3.
+# The colours of lines, such as those of x, v₁ and v₂. The order keeps v₁ and v₂ apart from the
+# colours of the indices 0 to 2.
 SERIES = tuple(PALETTE[i] for i in (0, 5, 8, 2, 3, 1, 4, 7, 6))
-# Ten markers against nine colours: a pair comes round again only at index 90.
+# With ten markers and nine colours, no two indices below 90 look the same.
 MARKERS = ("o", "D", "^", "s", "v", "P", "p", "X", "h", "*")
 
 # Energy is nearly colourless, dark where it is low, which leaves colour to the indices.
@@ -40,14 +40,9 @@ def index_colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
-def index_marker(index: int) -> str:
-    """The marker of a stationary point of this index, in every figure."""
-    return MARKERS[index % len(MARKERS)]
-
-
 def index_style(index: int, size: float = 7.0) -> dict[str, Any]:
     """Keywords with which ``Axes.plot`` marks stationary points of this index."""
-    marker = index_marker(index)
+    marker = MARKERS[index % len(MARKERS)]
     return {
         "linestyle": "none",
         "marker": marker,

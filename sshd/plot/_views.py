@@ -18,7 +18,7 @@ from .._problem.problem import Problem
 from . import _shading
 from ._style import HALO, INK, axes, expect, index_style
 
-_MESH = 90  # Points across a view: smooth contours for some 8,000 energies.
+_MESH = 90  # So many points across a view give smooth contours, for some 8,000 energies.
 _CLOSE = 0.7  # Up to this radius, below 1/√2, the corners of a square view are on the sphere.
 _CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 361)) for f in (np.cos, np.sin)])
 
@@ -274,10 +274,12 @@ def view_of(
 def _box(x: Array, middle: Vector) -> Vector:
     """Half the sides of a box that holds the points with a margin, even if they lie in a line."""
     reach = 1.5 * np.abs(x - middle).max(axis=0)
-    reach[reach <= 1e-12 * np.maximum(np.abs(middle), reach.max())] = 0  # Only rounding.
+    reach[reach <= 1e-12 * np.maximum(np.abs(middle), reach.max())] = (
+        0  # So small an extent is rounding.
+    )
     if not reach.any():
         return np.full(2, max(np.abs(middle).max() / 2, 1))
-    # Sides that differ a hundredfold have different units. Others are drawn to one scale.
+    # Sides that differ a hundredfold are taken to have different units. Others share one scale.
     alike = not 0 < reach.min() < reach.max() / 100
     return np.maximum(reach, 0.6 * reach.max()) if alike else reach
 

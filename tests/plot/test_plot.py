@@ -16,7 +16,7 @@ from matplotlib.quiver import Quiver
 
 import sshd
 from sshd._landscape.records import Edge
-from sshd.plot._style import index_colour, index_marker
+from sshd.plot._style import index_colour, index_style
 from sshd.plot._views import Globe, WorldMap
 
 FREE = sshd.Unconstrained()
@@ -286,7 +286,7 @@ def test_what_cannot_be_drawn_is_refused_before_a_figure_opens(study, six):
 
 def test_indices_differ_in_colour_and_in_marker():
     assert len({index_colour(k) for k in range(9)}) == 9
-    assert len({(index_colour(k), index_marker(k)) for k in range(90)}) == 90
+    assert len({(index_colour(k), index_style(k)["marker"]) for k in range(90)}) == 90
 
 
 @pytest.mark.parametrize("centre", [(1, 2, 3), (0, 0, 1), (0, 0, -1), (1e-200, 0, 0)])

@@ -84,7 +84,7 @@ def one_step() -> Figure:
         ("", new.x, tips[2], "black", (0, 0)),
     ]:
         style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "lw": 1.5}
-        ax.annotate("", head, tail, arrowprops=style)
+        ax.annotate("", (head[0], head[1]), (tail[0], tail[1]), arrowprops=style)
         _write(ax, letter and f"({letter})", (tail + head) / 2, offset, colour)
     _write(ax, "$x_{n-1}$", x, (0, -16))
     _write(ax, r"$\tilde x_n$", new.x_tilde, (10, 12))

@@ -8,7 +8,6 @@ from scipy.linalg import null_space
 
 import sshd
 from sshd._base.checks import Array
-from sshd._convergence import Convergence
 
 SADDLE = np.ones(3) / np.sqrt(3)
 SADDLE.setflags(write=False)
@@ -85,7 +84,7 @@ class Case:
         """The trajectory with one step size."""
         return sshd.integrate(self.problem, self.x0, self.v0, tau, t_end or self.t_end, self.scheme)
 
-    def study(self) -> Convergence:
+    def study(self) -> sshd.Convergence:
         """The errors and rates of this case's table, computed now."""
         reference = 0.5**self.reference_exponent
         return sshd.convergence(

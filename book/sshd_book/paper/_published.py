@@ -4,8 +4,8 @@ import csv
 from dataclasses import dataclass
 from importlib.resources import files
 
+from sshd import Convergence
 from sshd._base.tables import HTML, error_text, rate_text
-from sshd._convergence import Convergence
 
 from ..notebook._report import markdown_table
 from ._cases import Case

@@ -1,12 +1,14 @@
 """Steepest descent from an index-1 saddle to the minimum on either side.
 
-The flow is integrated by a backward differentiation formula with error control. Every distance is
-measured against the way travelled from the saddle, so neither units nor the origin matter.
+The curve dx/ds = F/‖F‖ is followed in its arc length s, by a backward differentiation formula with
+error control. In s the curve is smooth at the saddle, where in time it begins exponentially slowly.
+Distances are measured against the way travelled, so neither units nor the origin matter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,21 +17,28 @@ from .._base.errors import Breakdown
 from .._linalg.matrices import norm
 from .._problem.model import Model
 from .._problem.problem import Problem
-from .._search.find import find_saddle
-from .._search.results import Saddle, SearchState, Status
+from .._search.loop import search
+from .._search.results import Saddle, Status
 from .flow import Flow
 
 _ORDER = 3
-_ACCURACY = 2e-4  # The error allowed in one step, as a share of the way travelled.
-_NOISE = 5.0  # So is that of so many times the noise: as stated, or the saddle's residual.
-_TIMING = 10.0  # An error along the curve only changes the timing, so it may be so much larger.
+_ACCURACY = 1e-3  # The error allowed in one step, as a share of the way travelled.
+_AHEAD = 10  # That way includes so many steps to come, since at the saddle it is zero.
+_UNSOLVED = 3.0  # A slide may end this many errors short, since its last move takes most of that.
+_ASKEW = 0.2  # But the force must then lie within this angle of the curve, in radians.
+# The force along the curve is resolved too, lest a straight step jump a minimum and a ridge.
+_SLOPE_ERROR = 0.3  # It may miss its extrapolation by this share.
+_FALL = 0.3  # A step is shortened until that extrapolation keeps this share of the last force.
+_NOISE = 5.0  # A force below this multiple of the noise, or of the saddle's residual, is zero.
+_FADED = 1e-5  # So is one below this share of the largest: the steps' own errors hide it.
 _SAFETY, _SHRINK, _GROW = 0.8, 0.2, 2.0  # The usual control of the step, with bounded changes.
-_MOST_STEPS = 1000  # A descent takes about fifty.
-_NEAR = 1e-2  # The share of the way that may be left to a search for the minimum.
-_FLAT_REST = 1e-3  # The flow slows to this reach at a flat minimum, but not on a fading tail.
-_LINEAR = 0.02  # The descent starts where the force departs from linear by this share.
-_FIRST_OFFSET = 2.0**-7  # Only the first guess at that distance, which is then scaled
-_SCALINGS = 4.0 ** np.arange(40)  # up or down, by as much as 24 powers of ten.
+_FIRST_STEP = 2.0**-5  # In units of the size of x. It is only a guess, which the control corrects.
+_MOST_STEPS = 1000  # A descent takes about fifteen.
+_NEAR = 2e-2  # The share of the way that may be left to a search for the minimum.
+_SURE = 1e-2  # A search that has all but this share of that behind it can end at one minimum only.
+
+Known = Callable[[float, Vector], Saddle | None]
+"""It gives the minimum within a distance of x, if one has been checked already."""
 
 
 @dataclass(frozen=True)
@@ -44,129 +53,164 @@ class Branch:
     gradients: int
 
 
-def both_ways(problem: Problem, saddle: Saddle, tolerance: float = 1e-8) -> tuple[Branch, Branch]:
-    """Descend from a checked index-1 point, along its first eigenvector and against it."""
-    return one_way(problem, saddle, 1.0, tolerance), one_way(problem, saddle, -1.0, tolerance)
-
-
 def one_way(problem: Problem, saddle: Saddle, side: float, tolerance: float) -> Branch:
-    """Follow the flow until it rests, with a minimum near by."""
-    flow, curve = Flow(Model(problem, saddle.x, tried=())), [saddle.x]
-    rested, rest, searched, status = saddle.x, _NEAR, 0, Status.NO_MINIMUM
-    blur = flow.noise and _NOISE * saddle.uncertainty
+    """Descend from a checked index-1 point, along ``side`` times its first eigenvector."""
+    return descent(Model(problem, saddle.x, tried=()), saddle, side, tolerance)
+
+
+def descent(
+    model: Model, saddle: Saddle, side: float, tolerance: float, known: Known = lambda *_: None
+) -> Branch:
+    """Follow the flow until it rests, with a minimum near by. The model counts the calls."""
+    flow, curve, before = Flow(model, saddle), [saddle.x], model.gradients
+    rested, status = saddle.x, Status.NO_MINIMUM
     # A trial may leave the energy's domain. The model tests every value that it gets back.
     with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        descent = _Descent(flow, saddle, side * saddle.eigenvectors[0])
-        for x in descent.steps():
+        integrator = _Integrator(flow, saddle, side * saddle.eigenvectors[0])
+        for x in integrator.steps():
             curve.append(x)
-            near = _NEAR * descent.travelled + blur
-            if descent.reach > rest * descent.travelled or norm(x - rested) < near / 2:
+            near = _NEAR * integrator.travelled
+            rests = integrator.reach < near / 2 <= norm(x - rested)
+            if not (rests or integrator.faded):
                 continue
-            end, rested = _minimum_within(near, problem, x, tolerance), x
-            searched += end.gradients
-            if norm(end.x - x) > near:  # The flow only lingers, by a saddle or in a flat valley.
-                descent.nudge(end.x - x)
-            elif end.nullity > len(problem._symmetry.modes(end.x)) and rest > _FLAT_REST:
-                rested, rest = saddle.x, _FLAT_REST
+            radius = np.inf if integrator.faded else near
+            (y, end), rested = _search(flow, x, radius, tolerance, partial(known, _SURE * near)), x
+            if end is None:  # The flow only lingers, by a saddle or in a flat valley.
+                integrator.nudge(y - x)
             elif end.converged:
-                gradients = flow.model.gradients + searched
-                return Branch(np.array([*curve, end.x]), end, Status.CONVERGED, gradients)
+                return Branch(np.array([*curve, end.x]), end, end.status, model.gradients - before)
             else:
                 status = Status.NO_MINIMUM if end.status is Status.DIVERGED else end.status
                 break
-    return Branch(np.array(curve), None, status, flow.model.gradients + searched)
+    return Branch(np.array(curve), None, status, model.gradients - before)
 
 
-def _minimum_within(radius: float, problem: Problem, x: Vector, tolerance: float) -> Saddle:
-    def strays(state: SearchState) -> bool:
-        return norm(state.x - x) > radius
+def _search(
+    flow: Flow, x: Vector, radius: float, tolerance: float, known: Callable[[Vector], Saddle | None]
+) -> tuple[Vector, Saddle | None]:
+    """Where a search for a minimum ends, and its check unless it has left the radius."""
 
-    return find_saddle(problem, x, 0, tolerance=tolerance, callback=strays, progress=False)
+    def stop(y: Vector) -> bool:
+        return norm(y - x) > radius or known(y) is not None
+
+    ending = search(
+        flow.model, x, 0, tolerance=tolerance, stop=stop, persistent=False, hessian=flow.hessian(x)
+    )
+    return ending.x, None if norm(ending.x - x) > radius else known(ending.x) or ending.saddle()
 
 
-class _Descent:
-    """The last few states of the flow, which begin as the exact solution of its linearisation."""
+class _Integrator:
+    """The last few points of the curve, newest first, with the force along it at each.
+
+    ``ages`` are their distances from the newest, and ``h`` is the length of the next step.
+    """
+
+    x: Array
+    slopes: Vector
+    ages: Vector
 
     def __init__(self, flow: Flow, saddle: Saddle, direction: Vector) -> None:
-        rate = -saddle.eigenvalues[0]
-        self.flow, self.travelled = flow, _offset(flow, saddle.x, direction, rate)
-        self.tau = _ACCURACY ** (1 / (_ORDER + 1)) / rate
-        self.ages = self.tau * np.arange(_ORDER + 1)
-        offsets = self.travelled * np.exp(-rate * self.ages)
-        self.x = np.array([flow.geometry.retraction(saddle.x + s * direction) for s in offsets])
-        self.time, self.noise = 1 / rate, _NOISE * max(saddle.residual, flow.noise)
+        self.flow, rate = flow, -saddle.eigenvalues[0]
+        self.travelled = self.steepest = 0.0
+        stated = (flow.model.problem.noise or 0.0) * np.sqrt(flow.model.d)
+        self.noise = _NOISE * max(saddle.residual, stated)
+        self.h: float = max(_FIRST_STEP * max(norm(saddle.x), 1.0), 2 * self.noise / rate)
+        self._line = saddle.x, direction, 0.0, rate
 
     @property
     def reach(self) -> float:
-        """How far x would go at its present speed, in as long again as the descent has taken."""
-        speed = norm(self.x[0] - self.x[1]) / self.ages[1]
-        return float((speed - self.flow.noise) * self.time)
+        """The distance at which the force would vanish, if it went on falling as it does."""
+        fall = self.slopes[1] - self.slopes[0]
+        return self.slopes[0] / fall * self.ages[1] if fall > 0 else np.inf
+
+    @property
+    def faded(self) -> bool:
+        """Whether the force has become too weak to follow."""
+        return bool(self.slopes[0] <= self.noise < self.steepest)
 
     def nudge(self, direction: Vector) -> None:
         """Move by one step's error, lest a symmetry hold the flow on the way to another saddle."""
-        size = _ACCURACY * self.travelled
-        self.x = self.x + direction * (size / max(norm(direction), size))
+        self.x = self.x + direction * (_ACCURACY * self.travelled / norm(direction))
 
     def steps(self) -> Iterator[Vector]:
-        """Yield each state, until x has run off or noise is all that moves it."""
-        farthest = self.travelled / EPS
+        """Yield each point, until x has run off."""
+        farthest = self.h / EPS
         for _ in range(_MOST_STEPS):
-            if not self.tau * self.noise < self.travelled < farthest:
+            if not self.travelled:
+                self._begin(*self._line)
+            shortest, travelled = _ACCURACY * self.travelled, self.travelled
+            while self.h > shortest and self._foreseen() < _FALL * self.slopes[0]:
+                self.h *= _SAFETY
+            if self.h > shortest:
+                self._step()
+            else:
+                self._turn(shortest)
+            if self.travelled > farthest:
                 return
-            ages = self.ages + self.tau
-            try:
-                y, error = self._attempt(ages)
-            except Breakdown:
-                error = np.inf
-            self.tau *= np.clip(_SAFETY * np.power(error, -1 / (_ORDER + 1)), _SHRINK, _GROW)
-            if error <= 1:
-                self.travelled, self.time = (
-                    self.travelled + norm(y - self.x[0]),
-                    self.time + ages[0],
-                )
-                self.x, self.ages = np.array([y, *self.x[:-1]]), np.array([0, *ages[:-1]])
-                yield y
+            if self.travelled > travelled:
+                self.steepest = max(self.steepest, self.slopes[0])
+                self.noise = max(self.noise, _FADED * self.steepest)
+                yield self.x[0]
 
-    def _attempt(self, ages: Vector) -> tuple[Vector, float]:
-        """The next state, and its error in units of what is allowed."""
-        allowed, last = _ACCURACY * self.travelled + self.tau * self.noise, self.x[0]
+    def _begin(self, x: Vector, direction: Vector, slope: float, rate: float) -> None:
+        """Make the history a straight line that leads to x, on which the force grows at a rate."""
+        self.ages = self.h * np.arange(_ORDER + 1.0)
+        line = x - np.outer(self.ages, direction)
+        self.x = np.array([self.flow.geometry.retraction(y) for y in line])
+        self.slopes = slope - rate * self.ages
+
+    def _step(self) -> None:
+        try:
+            y, slope, error = self._attempt()
+        except Breakdown:
+            error = np.inf
+        self.h *= np.clip(_SAFETY * np.power(error, -1 / (_ORDER + 1)), _SHRINK, _GROW)
+        if error <= 1:
+            length = norm(y - self.x[0])
+            self.x, self.slopes = np.array([y, *self.x[:-1]]), np.append(slope, self.slopes[:-1])
+            self.travelled, self.ages = (
+                self.travelled + length,
+                np.append(0, self.ages[:-1] + length),
+            )
+
+    def _turn(self, length: float) -> None:
+        """Where a stiff descent meets a soft valley, no polynomial fits the curve's corner.
+
+        An implicit Euler step turns it, and is good if it is no longer than the error allowed.
+        """
+        for slid in self.flow.slide(self.x[0], length):
+            if slid.residual <= max(_ASKEW * slid.force, self.noise):
+                break
+        chord, rate = slid.x - self.x[0], (slid.force - self.slopes[0]) / length
+        self.travelled, self.h = self.travelled + length, _GROW * length
+        self._begin(slid.x, chord / (norm(chord) or 1.0), slid.force, rate)
+
+    def _foreseen(self) -> float:
+        return float(_extrapolation(self.ages + self.h) @ self.slopes)
+
+    def _attempt(self) -> tuple[Vector, float, float]:
+        """The next point, the force along the curve there, and the error over what is allowed."""
+        last, ages = self.x[0], self.ages + self.h
         guess = last + _extrapolation(ages) @ (self.x - last)
-        # The polynomial through y and the recent states must have the slope F(y) at y.
+        # The polynomial through y and the recent points has the tangent (y − anchor)/lever at y.
         recent = ages[:-1]
-        tau = 1 / np.sum(1 / recent)
-        anchor = last + tau * (_extrapolation(recent) / recent) @ (self.x[:-1] - last)
-        share = tau / ages[-1]  # The step's error, over its distance from the guess.
-        y, solved = self.flow.step(anchor, tau, guess, allowed / 3, 3 * _TIMING * allowed / share)
-        error, heading = share * (y - guess), (y - last) / (norm(y - last) or 1.0)
-        error -= (1 - 1 / _TIMING) * (error @ heading) * heading
-        return y, norm(error) / allowed if solved else np.inf
+        lever = 1 / np.sum(1 / recent)
+        anchor = last + lever * (_extrapolation(recent) / recent) @ (self.x[:-1] - last)
+        share = lever / ages[-1]  # The step's error, over its distance from the guess.
+        allowed = _ACCURACY * (self.travelled + _AHEAD * self.h)
+        angle = min(_UNSOLVED * allowed / lever, _ASKEW)
+        start = self.flow.geometry.retraction(guess)
+        for slid in self.flow.slide(start, norm(guess - anchor), guess - anchor):
+            blur = lever * self.noise / slid.force if slid.force else 0.0  # How far noise moves y.
+            error = share * norm(slid.x - start) / (allowed + blur)
+            if slid.residual <= max(angle * slid.force, self.noise) or error > _UNSOLVED:
+                break
+        foreseen = self._foreseen()
+        surprise = np.divide(abs(slid.slope - foreseen), _SLOPE_ERROR * abs(foreseen) + self.noise)
+        return slid.x, slid.slope, float(np.fmax(error, surprise))
 
 
 def _extrapolation(ages: Vector) -> Vector:
     """Lagrange's weights, which carry values of the given ages to age zero."""
     ratios = ages / (ages - ages[:, None] + np.diag(ages))
     return np.asarray(ratios.prod(axis=1))
-
-
-def _offset(flow: Flow, x: Vector, direction: Vector, rate: float) -> float:
-    """How far along the unstable direction the force stays linear; if noisy, most nearly so."""
-
-    def misfit(distance: float) -> float:
-        with suppress(Breakdown):
-            points = [flow.geometry.retraction(x + s * direction) for s in (distance / 2, distance)]
-            half, whole = map(flow.force, points)
-            if 0.5 < whole @ direction / (rate * distance) < 2:
-                return float(norm(whole - 2 * half) - _NOISE * flow.noise) / norm(whole)
-        return np.inf
-
-    first, misfits = _FIRST_OFFSET * max(norm(x), 1.0), {}
-    for distance in first * _SCALINGS:
-        if misfit(distance) > _LINEAR:
-            break
-    if distance > first:
-        return float(distance / 4)
-    for distance in first / _SCALINGS[1:]:
-        misfits[distance] = misfit(distance)
-        if misfits[distance] <= _LINEAR:
-            break
-    return float(min(misfits, key=misfits.__getitem__))

@@ -1,25 +1,32 @@
 """Find a path: down from a saddle, or from one minimum to another."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from .._base import checks
+from .._base.checks import MAX_BYTES
 from .._base.progress import Progress
 from .._linalg.matrices import norm
 from .._problem.invariance import check_symmetry
 from .._problem.model import Model
 from .._problem.problem import Problem
 from .._search.results import Saddle
+from .flow import MEMORY
 from .network import Network
 from .result import Path, at, nowhere
 from .work import Work
 
 _QUIET_SECONDS = 3.0
+_STRINGS = 30  # By default, so many strings may add no transition to the shortest route.
+_LOOSEST_TOLERANCE = 1e-2
 _NEAR = 0.1  # A saddle given roughly may be off by this share of its path's length.
 
 
-def descend(problem: Problem, saddle: Any, *, tolerance: float = 1e-8) -> Path:
+def descend(
+    problem: Problem, saddle: Any, *, tolerance: float = 1e-8, max_bytes: float = MAX_BYTES
+) -> Path:
     """Follow steepest descent both ways from a transition state, to the minima that it joins.
 
     Parameters
@@ -30,6 +37,8 @@ def descend(problem: Problem, saddle: Any, *, tolerance: float = 1e-8) -> Path:
         A point of index 1: a `Saddle`, or its x, which may be rounded.
     tolerance
         As for `find_saddle`, which checks the saddle and both ends.
+    max_bytes
+        The limit on one dense matrix and on a block of 48 states; by default 1 GiB.
 
     Returns
     -------
@@ -39,14 +48,14 @@ def descend(problem: Problem, saddle: Any, *, tolerance: float = 1e-8) -> Path:
     Raises
     ------
     ValueError
-        For bad input, or a point that is not a saddle of index 1.
+        For bad input, a request above ``max_bytes``, or a point that is not a saddle of index 1.
     """
-    work = Work(_model(problem, "saddle", saddle), tolerance)
+    work = Work(_model(problem, "saddle", saddle, max_bytes), _tolerance(tolerance))
     x = work.model.start
-    top = work.search(x, 1, max_steps=0)
+    top = work.search(x, 1, max_steps=0).saddle()
     if top.index != 1:
         raise ValueError(f"saddle must be a point of index 1, but has index {top.index}")
-    top = top if top.converged else work.search(x, 1)
+    top = top if top.converged else work.search(x, 1).saddle()
     if not top.converged:
         return work.report(nowhere(len(x)), top.status)
     path = work.transition(top)
@@ -61,13 +70,14 @@ def connect(
     b: Any,
     *,
     tolerance: float = 1e-8,
-    max_strings: int = 30,
+    max_strings: int | None = None,
     seed: int = 0,
     progress: bool = True,
+    max_bytes: float = MAX_BYTES,
 ) -> Path:
     """Find a chain of minima and transition states from the minimum near a to the one near b.
 
-    A string is relaxed between the two, `find_saddle` refines its summits, and steepest descent
+    A rough string is relaxed between the two, a search refines its summits, and steepest descent
     shows which minima each of them joins. Further strings close the gaps that remain. The path is
     the first that is found, and another may have a lower barrier.
 
@@ -75,18 +85,22 @@ def connect(
     ----------
     problem
         The energy and the constraint. Only the gradient is required. With a ``symmetry`` the path
-        may end at an image of b. If only a discrete symmetry tells b from a, as with x and −x, it
-        ends at b itself.
+        heads for the image of b that is nearest to a. If only a discrete symmetry tells b from a,
+        as with x and −x, it ends at b itself. In `Periodic` coordinates it heads the short way
+        round, and is not wrapped: it may end whole periods from b.
     a, b
         Each a `Saddle` or a point, from which a minimum is sought.
     tolerance
         As for `find_saddle`, which checks every point of the chain.
     max_strings
-        The most strings to relax.
+        The most strings to relax. By default 30, and one more for each transition that has been
+        found on the way to b.
     seed
         Fixes the random bend with which each string starts. Another seed may give another path.
     progress
         Whether a run that lasts more than a few seconds shows its progress on standard error.
+    max_bytes
+        The limit on one dense matrix and on a block of 48 states; by default 1 GiB.
 
     Returns
     -------
@@ -97,36 +111,48 @@ def connect(
     Raises
     ------
     ValueError
-        For bad input, or a named symmetry that the problem lacks.
+        For bad input, a request above ``max_bytes``, or a named symmetry that the problem lacks.
     """
-    max_strings = checks.whole("max_strings", max_strings, least=1)
+    if max_strings is not None:
+        max_strings = checks.whole("max_strings", max_strings, least=1)
     rng = np.random.default_rng(checks.whole("seed", seed))
-    work = Work(_model(problem, "a", a), tolerance)
-    other = _model(problem, "b", b, work.model.d)
-    work.searched += other.gradients
+    work = Work(_model(problem, "a", a, max_bytes), _tolerance(tolerance))
+    other = _model(problem, "b", b, max_bytes, work.model.d)
+    work.model.gradients += other.gradients
     check_symmetry(work.model, work.tolerance)
-    first, last = (work.search(model.start, 0) for model in (work.model, other))
-    if not first.converged:
+    starts = work.model.start, other.start
+    if not (first := work.search(starts[0], 0).saddle()).converged:
         return work.report(nowhere(other.d), first.status)
-    if not last.converged:
+    if not (last := work.search(starts[1], 0).saddle()).converged:
         return work.report(at(first), last.status)
 
-    length = max(norm(first.x - work.model.start), norm(last.x - other.start))
-    network = Network(work, first, last, length)
+    network = Network(work, first, last, max(norm(first.x - starts[0]), norm(last.x - starts[1])))
     with Progress("connect", "strings", _QUIET_SECONDS, progress) as bar:
-        for done in range(max_strings):
-            if network.is_joined():
+        for done in count():
+            gaps, found = network.gaps()
+            if not gaps or done >= (max_strings or _STRINGS + found):
                 break
-            network.bridge(rng)
+            network.bridge(*gaps[0], rng)
             bar.show(done + 1, f"{len(network.pieces)} transitions")
     return network.result()
 
 
-def _model(problem: Problem, name: str, point: Any, d: int | None = None) -> Model:
+def _tolerance(tolerance: float) -> float:
+    if checks.positive("tolerance", tolerance) > _LOOSEST_TOLERANCE:
+        raise ValueError(f"tolerance must be at most {_LOOSEST_TOLERANCE}, not {tolerance}")
+    return float(tolerance)
+
+
+def _model(
+    problem: Problem, name: str, point: Any, max_bytes: float, d: int | None = None
+) -> Model:
     x = checks.vector(name, point.x if isinstance(point, Saddle) else point)
     if d not in (None, len(x)):
         raise ValueError(f"a has {d} entries, but {name} has {len(x)}")
+    if max_bytes != np.inf:
+        what = f"{name} has {len(x):,} entries, so a block of {MEMORY} states along the path"
+        checks.fits(what, MEMORY * len(x), checks.positive("max_bytes", max_bytes), "use fewer")
     try:
-        return Model(problem, x)
+        return Model(problem, x, max_bytes)
     except ValueError as error:
         raise ValueError(f"with {name} as the start x0: {error}") from error

@@ -1,10 +1,13 @@
 """The gradient flow dx/dt = F(x) on the constraint: its force, an implicit step, and its work.
 
-An implicit step solves y = anchor + τF(y), which is to minimise τE(y) + ‖y − anchor‖²/2. L-BFGS
-does that with the gradient alone, and no stiffness limits τ.
+On a path of steepest descent the force is parallel to the tangent. A point is brought onto such a
+path by sliding it across the tangent. L-BFGS does that with the gradient alone, however stiff the
+energy is, and what it learns of the Hessian is passed on to the next step or search.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtrs
@@ -12,83 +15,114 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._base.checks import Array, Vector
 from .._base.errors import Breakdown
-from .._linalg.matrices import norm
+from .._linalg.matrices import eigenpairs, norm
 from .._linalg.solvers import Inverse, factor
 from .._problem.model import Model
+from .._search.results import Saddle
+from .._search.spectrum import Spectrum
 
-_MEMORY = 48  # The moves that L-BFGS remembers. With ten it forgets a soft mode within one solve.
-_STIFF = 30  # Once a solve takes so many iterations, a preconditioner is worth its cost.
-_MOST_ITERATIONS = 2000  # Enough for τ‖∇²E‖ up to about 10⁶ with no preconditioner.
+MEMORY = 48
+"""The moves that L-BFGS remembers. With ten it forgets a soft mode within one slide."""
+_STIFF = 10  # Once a slide takes so many moves, a preconditioner is worth its cost.
+_MOST_MOVES = 2000  # Enough for a condition number of about 10⁶ with no preconditioner.
 _OVERSHOOT = 0.9  # A move that reverses this much of the slope along it has gained no energy.
+_INDEPENDENT = (
+    1e-2  # Unit moves tell nothing of a direction along which they extend less than this.
+)
+
+# Lobatto's five nodes on [0, 1]. The matrix takes a curve's points at those nodes to its tangents
+# there, each times its weight in Lobatto's rule.
+_NODES = (1 + np.sqrt(3 / 7) * np.array([-np.sqrt(7 / 3), -1, 0, 1, np.sqrt(7 / 3)])) / 2
+_POWERS = np.vander(_NODES, increasing=True)
+_TANGENTS = np.diag([9, 49, 64, 49, 9]) / 180 @ _POWERS @ np.diag([1, 2, 3, 4], 1)
+_TANGENTS = _TANGENTS @ np.linalg.inv(_POWERS)
+
+
+class Slid(NamedTuple):
+    """How far a slide has come."""
+
+    x: Vector
+    """The best estimate of its end. It is one move beyond the point last evaluated."""
+    slope: float
+    """The force along the tangent at that point."""
+    force: float
+    """The length of the whole force there."""
+    residual: float
+    """The length of the force across the tangent that the slide has yet to balance."""
 
 
 class Flow:
-    """Steps along one curve. What a step learns of the Hessian speeds the next one."""
+    """Slides points onto one curve. It starts from the eigenpairs of a checked point ``near``."""
 
-    def __init__(self, model: Model, memory: int = _MEMORY) -> None:
+    def __init__(self, model: Model, near: Saddle, memory: int = MEMORY) -> None:
         self.model, self.geometry = model, model.geometry
-        self.noise = (model.problem.noise or 0.0) * np.sqrt(model.d)  # Of the whole force.
         self._secants = _Secants(memory, model.d)
+        for value, vector in zip(near.eigenvalues[:memory], near.eigenvectors, strict=False):
+            if value > 0:
+                self._secants.add(vector, value * vector)
+        self._last: tuple[Vector, Vector] | None = None
         self._stiff = False
-        self._inverse: Inverse | None = None
 
     def force(self, x: Vector) -> Vector:
-        return -self.geometry.projection(x, self.model.gradient(x))
+        """F(x). Its change since the last call is one more fact about the Hessian."""
+        force = -self.geometry.projection(x, self.model.gradient(x))
+        if self._last is not None and (move := x - self._last[0]).any():
+            self._secants.add(move, self.geometry.transport(x, self._last[1]) - force)
+        self._last = x, force
+        return force
 
-    def step(
-        self, anchor: Vector, tau: float, guess: Vector, accuracy: float, radius: float
-    ) -> tuple[Vector, bool]:
-        """Solve y = anchor + τF(y) within ``radius`` of ``guess``; also tell if that succeeded."""
-        geometry = self.geometry
-        y = start = geometry.retraction(guess)
-        force, stretch = self.force(y), 1.0
-        for iteration in range(_MOST_ITERATIONS):
-            residual = geometry.projection(y, anchor - y) + tau * force
-            if norm(residual) <= accuracy or norm(y - start) > radius:
-                break
-            if iteration == (0 if self._stiff else _STIFF):
-                self._stiff, self._inverse = True, self._preconditioner(y, tau)
-            move = self._secants.solve(residual, tau, self._precondition)
+    def slide(self, start: Vector, reach: float, tangent: Vector | None = None) -> Iterator[Slid]:
+        """Move y until F(y) points away from start − reach·tangent, and yield after each call.
+
+        That is an implicit step of the flow, whose time is reach/‖F(y)‖. It minimises
+        E(y) + shift·‖y − start‖²/2 with shift = ‖F(y)‖/reach: across the tangent, if one is given.
+        """
+        geometry, y, stretch, inverse = self.geometry, start, 1.0, None
+        force, along = self.force(y), np.zeros(len(y))
+        for moves in range(_MOST_MOVES):
+            if tangent is not None:
+                along = geometry.projection(y, tangent)
+                along = along / norm(along)
+            shift = norm(force) / reach
+            residual = force - shift * geometry.projection(y, y - start)
+            residual -= (residual @ along) * along
+            if not residual.any():
+                yield Slid(y, float(force @ along), norm(force), 0.0)
+                return
+            if moves == (0 if self._stiff else _STIFF):
+                self._stiff, inverse = True, self._preconditioner(y, 1 / shift)
+            if inverse is not None and inverse(residual) @ residual <= 0:
+                inverse = None  # It is indefinite, and would lead uphill.
+            move = self._secants.solve(residual, shift, inverse)
+            if tangent is not None:
+                drift = self._secants.solve(along, shift, inverse)
+                move = move - (move @ along) / (drift @ along) * drift
             move = stretch * geometry.projection(y, move)
-            move *= radius / 2 / max(norm(move), radius / 2)
+            move *= reach / max(norm(move), reach)
             trial = geometry.retraction(y + move)
+            yield Slid(trial, float(force @ along), norm(force), norm(residual))
             if np.array_equal(trial, y):
-                break
+                return
             new = self.force(trial)
-            self._secants.add(trial - y, geometry.transport(trial, force) - new)
-            curvature = move @ (move + tau * (force - new))
+            curvature = move @ (shift * move + force - new)
             if curvature > (1 + _OVERSHOOT) * (move @ residual):
                 stretch = min(stretch, 1.0) / 2
             else:
                 y, force, stretch = trial, new, 1.0 if curvature > 0 else 4 * stretch
-        self._inverse = None  # A string would otherwise hold factors for each of its images.
-        return y, norm(residual) <= accuracy
+        raise Breakdown("the gradient is too rough or too stiff to follow")
 
-    def energies(self, curve: Array) -> Vector:
-        """The energy along a curve; without one, the work done against the force."""
-        values = np.full(len(curve), np.nan)  # What lies beyond the energy's domain stays so.
-        with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            for i, x in enumerate(curve):
-                if self.model.problem.energy is not None:
-                    values[i] = self.model.energy(x)
-                else:
-                    values[i] = values[i - 1] + self._work(curve[i - 1], x) if i else 0.0
-        return values
-
-    def _work(self, a: Vector, b: Vector) -> float:
-        """Romberg's rule of order six, from the trapezoidal rule on points of the constraint."""
-        x = np.array([self.geometry.retraction(y) for y in np.linspace(a, b, 5)])
-        forces = np.array([self.force(y) for y in x])
-        coarse, middle, fine = (
-            -np.sum((forces[:-k:k] + forces[k::k]) / 2 * np.diff(x[::k], axis=0)) for k in (4, 2, 1)
-        )
-        return float(64 * fine - 20 * middle + coarse) / 45
-
-    def _precondition(self, u: Vector) -> Vector:
-        if self._inverse is not None and (solved := self._inverse(u)) @ u > 0:
-            return solved
-        self._inverse = None  # It is indefinite, and would lead uphill.
-        return u
+    def hessian(self, x: Vector, known: Spectrum | None = None) -> Spectrum:
+        """The learned Hessian at x within the span of the moves, after any ``known`` eigenpairs."""
+        values, vectors = known or (np.empty(0), np.empty((0, len(x))))
+        moves = self.geometry.projection(x, self._secants.moves)
+        _, sizes, axes = np.linalg.svd(moves - moves @ vectors.T @ vectors, full_matrices=False)
+        if len(basis := axes[sizes > _INDEPENDENT]) and self._secants.is_convex:
+            inverses, mixing = eigenpairs(
+                basis @ np.transpose([self._secants.solve(u, 0) for u in basis])
+            )
+            values = np.append(values, 1 / inverses[inverses > 0][::-1])
+            vectors = np.vstack([vectors, mixing[inverses > 0][::-1] @ basis])
+        return Spectrum(values, vectors)
 
     def _preconditioner(self, x: Vector, tau: float) -> Inverse | None:
         """The user's own; or else the factors of the linear part, or of the Hessian."""
@@ -106,6 +140,25 @@ class Flow:
         return None if isinstance(hessian, LinearOperator) else factor(hessian, tau)
 
 
+def energies(model: Model, curve: Array) -> Vector:
+    """The energy along a curve; if the problem states none, the work done against the force."""
+    values = np.full(len(curve), np.nan)  # What lies beyond the energy's domain stays so.
+    with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        for i, x in enumerate(curve):
+            if model.problem.energy is not None:
+                values[i] = model.energy(x)
+            else:
+                values[i] = values[i - 1] + _work(model, curve[i - 1], x) if i else 0.0
+    return values
+
+
+def _work(model: Model, a: Vector, b: Vector) -> float:
+    """Lobatto's rule of order eight, along the polynomial through five points of the constraint."""
+    x = np.array([a, *(model.geometry.retraction(a + s * (b - a)) for s in _NODES[1:-1]), b])
+    slopes = [model.geometry.projection(y, model.gradient(y)) for y in x]
+    return float(np.vdot(slopes, _TANGENTS @ (x - a)))
+
+
 class _Secants:
     """The last moves and the change of the gradient over each: what L-BFGS knows of the Hessian."""
 
@@ -113,6 +166,14 @@ class _Secants:
         self._moves, self._changes = np.empty((2, memory, d))
         self._overlaps, self._curvatures = np.zeros((2, memory, memory))
         self._count = 0
+
+    @property
+    def moves(self) -> Array:
+        return self._moves[: self._count]
+
+    @property
+    def is_convex(self) -> bool:
+        return bool((self._curvatures.diagonal() > 0).any())
 
     def add(self, move: Vector, change: Vector) -> None:
         memory, self.last = len(self._moves), (move, change)
@@ -122,19 +183,20 @@ class _Secants:
         self._overlaps[: len(moves), slot] = moves @ self._moves[slot]
         self._curvatures[: len(moves), slot] = moves @ self._changes[slot]
 
-    def solve(self, u: Vector, tau: float, precondition: Inverse) -> Vector:
-        """Apply the estimate of (I + τ∇²E)⁻¹: the two-loop recursion, as two triangular solves."""
+    def solve(self, u: Vector, shift: float, precondition: Inverse | None = None) -> Vector:
+        """Apply the estimate of (∇²E + shift)⁻¹: the two-loop recursion, by triangular solves."""
         moves, changes = self._moves[: self._count], self._changes[: self._count]
+        precondition = precondition or np.asarray
         order = np.arange(self._count - len(moves), self._count) % len(self._moves)
-        order = order[1 + tau * self._curvatures[order, order] > 0]
+        order = order[self._curvatures[order, order] > 0]
         if not len(order):
-            return precondition(u)
+            return precondition(u) / shift
         pairs, weights = np.ix_(order, order), np.zeros(len(moves))
-        upper = self._overlaps[pairs] + tau * self._curvatures[pairs]
+        upper = self._curvatures[pairs] + shift * self._overlaps[pairs]
         weights[order] = first = dtrtrs(upper, (moves @ u)[order])[0]
-        u = precondition(u - weights @ moves - tau * (weights @ changes))
-        newest = moves[order[-1]] + tau * changes[order[-1]]
+        u = precondition(u - weights @ changes - shift * (weights @ moves))
+        newest = changes[order[-1]] + shift * moves[order[-1]]
         u = u * (upper[-1, -1] / (newest @ precondition(newest)))
-        rest = upper.diagonal() * first - (moves @ u + tau * (changes @ u))[order]
+        rest = upper.diagonal() * first - (changes @ u + shift * (moves @ u))[order]
         weights[order] = dtrtrs(upper, rest, trans=1)[0]
         return u + weights @ moves

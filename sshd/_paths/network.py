@@ -4,26 +4,28 @@ That choice follows Trygubenko's thesis: take the shortest route through the kno
 on which a known transition is free and a gap costs the square of its width.
 """
 
-from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
-from heapq import heappop, heappush
-from itertools import combinations
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from .._base.checks import EPS
-from .._geometry.symmetry import Symmetry
+from .._base.checks import EPS, Vector
+from .._base.errors import Breakdown
+from .._catalogue.catalogue import Catalogue
+from .._geometry.symmetry import Custom, resolve
 from .._linalg.matrices import norm
 from .._search.results import Saddle, Status
-from .minima import Minima
 from .result import Path, at, backwards, joined, mapped
+from .rigid import Rigid, is_free_molecule
+from .routes import lowest_route
 from .string import summits
 from .work import Work
 
-_BENDS = (0.02, 0.2, 0.5, 1.0)  # How far successive strings across one gap start off the straight.
 _RETRY = 2.0  # Each string that leaves a gap open makes it count as so much wider.
+_MOST_STEPS = 200  # A search from a summit that takes more has lost its way.
 
 
 class Network:
@@ -31,92 +33,111 @@ class Network:
 
     def __init__(self, work: Work, first: Saddle, last: Saddle, length: float) -> None:
         """``length`` is how far the two minima lie from the points that the user gave."""
-        symmetry = work.model.problem._symmetry
-        length = max(length, norm(symmetry.alignment(first.x, last.x)(last.x) - first.x))
-        self.work, self.minima = work, Minima(work, symmetry)
+        model, symmetry = work.model, work.model.problem._symmetry
+        if symmetry.name == "none" and all(is_free_molecule(model, end) for end in (first, last)):
+            symmetry = Rigid()
+        nearest = mapped(at(last), symmetry.alignment(first.x, last.x)).points[0]
+        length = max(length, norm(nearest.x - first.x))
         if not len(symmetry.modes(first.x)):  # Its images lie apart, with barriers between them.
-            if not self.minima.same(first, last, length):
-                last = self.minima.nearest(first.x, last)
-            self.minima = Minima(work, Symmetry())
-        self.minima.number(first, length)
-        self.goal = self.minima.number(last, length)
+            classes = Catalogue(model, work.tolerance)
+            classes.add(classes.describe(first, length))
+            last = nearest if classes.find(classes.describe(last, length)) is None else last
+            symmetry = resolve(None, model.geometry)
+        elif isinstance(symmetry, Custom):  # It cannot align, so its modes are walked along.
+            symmetry = resolve(symmetry.test, model.geometry)
+        self.work, self.symmetry = work, symmetry
+        self._minima, self._saddles = (Catalogue(model, work.tolerance, symmetry) for _ in range(2))
+        self._widths = self._tries = np.zeros((0, 0))
         self.pieces: list[Path] = []
-        self._ways: list[tuple[int, int, Path]] = []  # Each piece in both senses, with its ends.
-        self._tries: Counter[tuple[int, int]] = Counter()
-        self._widths: dict[tuple[int, int], float] = {}
+        self._transitions: list[
+            tuple[int, int, int]
+        ] = []  # The number of a piece, and of its ends.
+        self._number(first, length)
+        self.goal = self._number(last, length)
 
-    def is_joined(self) -> bool:
-        return self.goal in self._chains()
+    def gaps(self) -> tuple[list[tuple[int, int]], int]:
+        """The gaps on the shortest route to the goal, and the number of its known transitions."""
+        costs = (self._widths * _RETRY**self._tries) ** 2
+        known = {gap for _, i, j in self._transitions for gap in ((i, j), (j, i))}
+        for gap in known:
+            costs[gap] = EPS * self._widths[0, self.goal] ** 2  # A zero would mean no edge.
+        _, towards = dijkstra(csr_array(costs), indices=self.goal, return_predecessors=True)
+        route = [0]
+        while route[-1] != self.goal:
+            route.append(int(towards[route[-1]]))
+        gaps = [gap for gap in pairwise(route) if gap not in known]
+        return gaps, len(route) - 1 - len(gaps)
 
-    def bridge(self, rng: np.random.Generator) -> None:
-        """Relax a string across one gap, and add the transitions at its summits."""
-        gap = self._next_gap()
-        a, b = (self.minima.points[number] for number in gap)
-        bend = _BENDS[self._tries[gap] % len(_BENDS)]
-        self._tries[gap] += 1
-        for x, tangent in summits(self.work.model, a.x, self.minima.nearest(a.x, b).x, bend, rng):
-            top = self.work.attempt(x, 1, tangent)
-            if top and not any(
-                self.minima.same(p.points[1], top, p.distances[-1]) for p in self.pieces
-            ):
-                self._add(self.work.transition(top))
-            if self.is_joined():
+    def bridge(self, i: int, j: int, rng: np.random.Generator) -> None:
+        """Relax a string from one minimum to another, and add the transitions at its summits."""
+        a, trial = self._minima.entries[i].point, int(self._tries[i, j])
+        self._tries[[i, j], [j, i]] += 1
+        for x, hessian in summits(self.work.model, a, self._minima.nearest(a.x, j), trial, rng):
+            with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                frame = hessian.vectors[:1]
+                ending = self.work.search(
+                    x, 1, frame=frame, hessian=hessian, max_steps=_MOST_STEPS, persistent=False
+                )
+                if ending.status is Status.CONVERGED:
+                    self._add(ending.saddle(), self._widths[i, j])
+            if self.goal in self._levels():
                 break
 
     def result(self) -> Path:
         """The chain to the goal, or else to the minimum that is nearest to it."""
-        chains = self._chains()
-        end = min(chains, key=lambda number: self._width(number, self.goal))
-        path = at(self.minima.points[0])
-        for piece in chains[end]:
-            move = self.minima.symmetry.alignment(path.x[-1], piece.x[0])
-            path = joined(path, mapped(piece, move))
-        if self.minima.symmetry.name == "none":  # End at b, not at another member of its continuum.
-            last = self.minima.points[end]
-            path = replace(
-                path, points=(*path.points[:-1], last), x=np.vstack([path.x[:-1], last.x])
+        levels = self._levels()
+        end = min(levels, key=lambda number: self._widths[number, self.goal])
+        reached = [each for each in self._transitions if each[1] in levels]
+        tops = {k: levels[low] + self.pieces[k].barrier for k, low, _ in reached}
+        route, path = lowest_route(reached, tops, 0, end) or [], at(self._minima.entries[0].point)
+        for start, k in zip(route[::2], route[1::2], strict=False):
+            piece = (
+                self.pieces[k] if start == self._transitions[k][1] else backwards(self.pieces[k])
             )
+            path = joined(path, mapped(piece, self.symmetry.alignment(path.x[-1], piece.x[0])))
+        if self.symmetry.name == "none" or isinstance(self.symmetry, Rigid):
+            # End at b, not at another member of its continuum.
+            b = self._minima.entries[end].point
+            b = replace(b, x=self.work.model.geometry.nearest(path.x[-1], b.x))
+            path = replace(path, points=(*path.points[:-1], b), x=np.vstack([path.x[:-1], b.x]))
         status = Status.CONVERGED if end == self.goal else Status.NOT_JOINED
         return self.work.report(replace(path, pieces=tuple(self.pieces)), status)
 
-    def _add(self, piece: Path) -> None:
-        if piece.converged:
-            low, top, high = piece.points
-            i, j = (self.minima.number(end, norm(end.x - top.x)) for end in (low, high))
-            self.pieces.append(piece)
-            self._ways += [(i, j, piece), (j, i, backwards(piece))]
+    def _add(self, top: Saddle, length: float) -> None:
+        """Descend from a saddle, unless that has been done."""
+        if self._saddles.find(entry := self._saddles.describe(top, length)) is None:
+            self._saddles.add(entry)
+            if (piece := self.work.transition(top, self._known)).converged:
+                low, high = (self._number(end, norm(end.x - top.x)) for end in piece.points[::2])
+                self._transitions.append((len(self.pieces), low, high))
+                self.pieces.append(piece)
 
-    def _chains(self) -> dict[int, list[Path]]:
-        """For each minimum that can be reached, the transitions to it with the lowest summit."""
-        chains: dict[int, list[Path]] = {}
-        heap: list[tuple[float, int, list[int], int, float]] = [(0.0, 0, [], 0, 0.0)]
-        while heap:
-            summit, count, taken, number, level = heappop(heap)
-            if number in chains:
-                continue
-            chains[number] = [self._ways[k][2] for k in taken]
-            for k, (start, end, piece) in enumerate(self._ways):
-                if start == number:
-                    rise = level + piece.energies - piece.energies[0]
-                    heappush(heap, (max(summit, rise.max()), count + 1, [*taken, k], end, rise[-1]))
-        return chains
+    def _number(self, minimum: Saddle, length: float) -> int:
+        """The number of a minimum that lies ``length`` from a saddle. It is added if it is new."""
+        number, x = self._minima.number(self._minima.describe(minimum, length)), minimum.x
+        if number == len(self._widths):
+            self._widths, self._tries = np.pad(self._widths, (0, 1)), np.pad(self._tries, (0, 1))
+            for k, entry in enumerate(self._minima.entries[:-1]):
+                image = self.symmetry.alignment(x, entry.point.x)(entry.point.x)
+                self._widths[[k, number], [number, k]] = norm(image - x)
+        return number
 
-    def _next_gap(self) -> tuple[int, int]:
-        """The gap by which the shortest route to the goal leaves the minima reached so far."""
-        costs = np.zeros((len(self.minima.points),) * 2)
-        for gap in combinations(range(len(costs)), 2):
-            costs[gap] = (self._width(*gap) * _RETRY ** self._tries[gap]) ** 2
-        for i, j, _ in self._ways:
-            costs[i, j] = EPS * self._width(0, self.goal) ** 2  # A zero would mean no edge.
-        _, before = dijkstra(csr_array(costs), directed=False, indices=0, return_predecessors=True)
-        reached, number = self._chains(), self.goal
-        while before[number] not in reached:
-            number = before[number]
-        return min(number, before[number]), max(number, before[number])
+    def _known(self, distance: float, x: Vector) -> Saddle | None:
+        """The minimum within a distance of x, if one has been checked already."""
+        for number, entry in enumerate(self._minima.entries):
+            near = not entry.degenerate and self.symmetry.same(x, entry.point.x, distance)
+            if near and norm((image := self._minima.nearest(x, number)).x - x) <= distance:
+                return image
+        return None
 
-    def _width(self, i: int, j: int) -> float:
-        gap = min(i, j), max(i, j)
-        if gap not in self._widths:
-            x, y = (self.minima.points[number].x for number in gap)
-            self._widths[gap] = 0 if i == j else norm(self.minima.symmetry.alignment(x, y)(y) - x)
-        return self._widths[gap]
+    def _levels(self) -> dict[int, float]:
+        """The energy above the first minimum, of each that the transitions join to it."""
+        levels, waiting = {0: 0.0}, [0]
+        for here in waiting:
+            for k, low, high in self._transitions:
+                rise = self.pieces[k].energies[-1] - self.pieces[k].energies[0]
+                for start, end, step in ((low, high, rise), (high, low, -rise)):
+                    if start == here and end not in levels:
+                        levels[end] = levels[here] + step
+                        waiting.append(end)
+        return levels

@@ -1,10 +1,12 @@
 """The string method of E, Ren and Vanden-Eijnden: where to look for saddles between two minima.
 
-The images of a curve follow the gradient flow for a short time, and are then spread evenly along
-it again. The result need only be rough, since `find_saddle` refines its summits.
+The images of a curve slide downhill across it, and are then spread evenly along it again. The
+result need only be rough, since a search refines its summits.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -14,35 +16,52 @@ from .._base.errors import Breakdown
 from .._geometry.constraints import Geometry
 from .._linalg.matrices import norm
 from .._problem.model import Model
-from .flow import Flow
+from .._search.results import Saddle
+from .._search.spectrum import Spectrum
+from .flow import MEMORY, Flow
 
-_HALVINGS = 4  # The first curve is made by halving, so it has 17 images.
-_SWEEPS = 60  # Time for the fastest image to cover twice the string's length.
-_MEMORY = 6  # The moves that each image remembers, for steps that need only be rough.
-_STRIDE = 0.5  # The fastest image's move in one sweep. This and the next two are in spacings.
-_ACCURACY = 0.03  # The error allowed in one image's move.
-_SETTLED = 0.01  # The string is at rest when a sweep leaves every image this near its place.
+# Successive strings across one gap have so many images between the ends, and start off the straight
+# way by this share of its length. The first is cheap, and the others try harder and elsewhere.
+_STRINGS = ((5, 0.02), (9, 0.2), (15, 0.5), (15, 1.0))
+_HALVINGS = 4  # The first curve is a polygon of 16 sides, which follows the constraint closely.
+_SWEEPS = (
+    2  # The most sweeps for each image. Each image may then move as far as the string is long.
+)
+_MOVES = 6  # The moves that an image remembers, beside the eigenpairs of the nearer end.
+_STRIDE = 0.5  # The longest move of an image in one sweep, in spacings.
+_SETTLED = 0.1  # The string is at rest once a sweep moves no image by more spacings than this.
+_ROUGH = 0.5  # A slide ends when its residual is this share of the force on the image before it.
+_MOST_MOVES = 30  # Or after so many moves, as when that force is all noise.
 
 
 def summits(
-    model: Model, a: Vector, b: Vector, bend: float, rng: np.random.Generator
-) -> list[tuple[Vector, Vector]]:
-    """Each summit of a relaxed string from a to b, with its tangent, the highest first.
+    model: Model, a: Saddle, b: Saddle, trial: int, rng: np.random.Generator
+) -> Iterator[tuple[Vector, Spectrum]]:
+    """Each summit of a relaxed string from a to b, with a rough Hessian: first the tangent.
 
-    The string starts off the straight way by ``bend`` times its length, in a random direction. That
-    joins antipodes, and frees the string from a ridge on which a symmetry would hold it.
+    The string starts bent in a random direction. That joins antipodes, and frees the string from a
+    ridge on which a symmetry would hold it.
     """
+    count, bend = _STRINGS[trial % len(_STRINGS)]
+    ends = (a if 2 * i < count else b for i in range(count))
+    flows = [Flow(model, end, min(len(end.eigenvalues) + _MOVES, MEMORY)) for end in ends]
     # An image may leave the energy's domain. The model tests every value that it gets back.
-    with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        x = _relax(model, _first_curve(model.geometry, a, b, bend, rng))
-        energies = Flow(model).energies(x)
-        rises = np.diff(energies) > 0
-        tops = 1 + np.flatnonzero(rises[:-1] & ~rises[1:])
-        found = [(x[i], x[i + 1] - x[i - 1]) for i in tops[np.argsort(-energies[tops])]]
-        # Both ends are minima, so a string that falls away from one has stepped over a summit.
-        hidden = [i for i, falls in ((0, not rises[0]), (-2, rises[-1])) if falls]
-        return found + [((x[i] + x[i + 1]) / 2, x[i + 1] - x[i]) for i in hidden]
-    return []
+    try:
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            x, slopes = _relax(flows, _first_curve(model.geometry, a.x, b.x, bend, rng))
+    except Breakdown:
+        return
+    # Both ends are minima, so the force beside each points back to it.
+    slopes[[0, -1]] = -abs(slopes[1]), abs(slopes[-2])
+    for i in np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] >= 0)):
+        share, chord = slopes[i] / (slopes[i] - slopes[i + 1]), x[i + 1] - x[i]
+        with suppress(Breakdown):
+            top = model.geometry.retraction(x[i] + share * chord)
+            tangent = model.geometry.projection(top, chord)
+            if norm(tangent) > norm(chord) / 2:  # Else it has torn across a hole in the constraint.
+                curvature = (slopes[i] - slopes[i + 1]) / norm(chord)
+                along = Spectrum(np.array([curvature]), tangent[None] / norm(tangent))
+                yield top, flows[np.clip(i - (share < 0.5), 0, count - 1)].hessian(top, along)
 
 
 def _first_curve(
@@ -57,28 +76,28 @@ def _first_curve(
     return x
 
 
-def _relax(model: Model, x: Array) -> Array:
-    """Return the images as the last sweep left them, on the floor of the valley."""
-    flows = [Flow(model, _MEMORY) for _ in x[1:-1]]
-    force = max(norm(flow.force(y)) for flow, y in zip(flows, x[1:-1], strict=True))
-    even, spacing = _spread(model.geometry, x)
-    tau = _STRIDE * spacing / force if force else 0.0
-    for _ in range(_SWEEPS):
+def _relax(flows: list[Flow], x: Array) -> tuple[Array, Vector]:
+    """The images as the last sweep left them, and the force along the string at each."""
+    slopes = np.full(len(flows) + 2, np.nan)
+    for _ in range(_SWEEPS * len(flows)):
+        even, spacing = _spread(flows[0].geometry, x, len(slopes))
         x = even.copy()
-        for flow, y in zip(flows, x[1:-1], strict=True):
+        for i, flow in enumerate(flows, 1):
             with suppress(Breakdown):  # Its neighbours may yet draw the image back.
-                y[:] = flow.step(y.copy(), tau, y.copy(), _ACCURACY * spacing, spacing)[0]
-        stride = np.linalg.norm(x - even, axis=1).max() / spacing
-        before, (even, spacing) = even, _spread(model.geometry, x)
-        if np.linalg.norm(even - before, axis=1).max() < _SETTLED * spacing * stride / _STRIDE:
+                first = 0.0
+                slide = flow.slide(even[i], _STRIDE * spacing, even[i + 1] - even[i - 1])
+                for slid in islice(slide, _MOST_MOVES):
+                    x[i], slopes[i], first = slid.x, slid.slope, first or slid.force
+                    if slid.residual <= _ROUGH * first:
+                        break
+        if np.linalg.norm(x - even, axis=1).max() < _SETTLED * spacing:
             break
-        tau *= _STRIDE / np.clip(stride, _STRIDE / 4, 2 * _STRIDE)
-    return x
+    return x, slopes
 
 
-def _spread(geometry: Geometry, x: Array) -> tuple[Array, float]:
-    """As many images at equal distances along the polygon, and that distance."""
+def _spread(geometry: Geometry, x: Array, count: int) -> tuple[Array, float]:
+    """So many points at equal distances along the polygon x, and that distance."""
     lengths = np.cumsum([0.0, *np.linalg.norm(np.diff(x, axis=0), axis=1)])
     knots, kept = np.unique(lengths, return_index=True)
-    inner = make_interp_spline(knots, x[kept], k=1)(np.linspace(0, lengths[-1], len(x))[1:-1])
-    return np.array([x[0], *map(geometry.retraction, inner), x[-1]]), lengths[-1] / (len(x) - 1)
+    inner = make_interp_spline(knots, x[kept], k=1)(np.linspace(0, lengths[-1], count)[1:-1])
+    return np.array([x[0], *map(geometry.retraction, inner), x[-1]]), lengths[-1] / (count - 1)

@@ -1,6 +1,7 @@
 """A chain of minima and saddles joins the two ends, or the result says that it does not."""
 
 import pickle
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.stats import ortho_group
 from spins import magnet
 
 import sshd
+from sshd_book.benchmarks.paths import cases, washboard
 from sshd_book.surfaces import double_well, muller_brown
 
 FREE = sshd.Unconstrained()
@@ -225,3 +227,71 @@ def test_a_string_through_a_hole_in_the_energys_domain_is_tried_again():
     path = connect(sshd.Problem.from_expression(text, constraint=FREE), [1.4, 0], [-1.4, 0])
     assert_whole(path)
     assert path.barrier == pytest.approx(1 + np.log(2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "barrier"), [(0, 1.06035), (1, 1.06065), (2, 1.06417)])
+def test_with_no_hessian_a_path_takes_at_most_600_calls(case, barrier):
+    if case == 2:
+        pytest.importorskip("ase")
+    _, problem, a, b = next(islice(cases(), case, None))
+    path = connect(problem, a, b)
+    assert_whole(path)
+    assert path.barrier == pytest.approx(barrier, abs=1e-5) and path.gradients <= 600
+
+
+@pytest.mark.slow
+def test_the_cost_is_linear_in_the_hops():
+    short, long = washboard(8), washboard(40)
+    assert_whole(long)
+    assert len(short.points) == 17 and len(long.points) == 81
+    assert long.gradients / 40 < 1.25 * short.gradients / 8
+
+
+@pytest.mark.parametrize("turns", [0, 3])
+def test_periodic_coordinates_go_the_short_way_round(turns):
+    text = "-cos(3*x) + 0.8*cos(x) + 0.3*sin(x) + 2*(y - 0.3*cos(x))^2"
+    problem = sshd.Problem.from_expression(text, constraint=sshd.Periodic([2 * np.pi, None]))
+    path = connect(problem, [2.1, 0], [2 * np.pi * turns - 2.1, 0])
+    assert_whole(path)
+    assert len(path.points) == 3 and path.barrier == pytest.approx(1.384679, abs=1e-6)
+    assert 2 < path.x[:, 0].min() < path.x[:, 0].max() < 4.4
+    assert connect(problem, [2.1, 0], [2.1 + 2 * np.pi, 0]).barrier == 0
+
+
+def test_a_chain_is_unbroken_where_it_crosses_a_period():
+    problem = sshd.Problem.from_expression(
+        "-cos(7*x) + y^2", constraint=sshd.Periodic([2 * np.pi, None])
+    )
+    path = connect(problem, [4 * np.pi / 7, 0], [-4 * np.pi / 7, 0])
+    assert_whole(path)
+    assert path.x[list(path.rows), 0] == pytest.approx(np.pi / 7 * np.arange(4, 11))
+
+
+def test_a_group_chooses_the_nearest_image_unless_that_is_the_start():
+    text = "(x^2 - 1)^2 + (y^2 - 1)^2 + (z^2 - 1)^2"
+    cycles = sshd.Group(lambda x: np.roll(x, 1))
+    problem = sshd.Problem.from_expression(text, constraint=FREE, symmetry=cycles)
+    path = connect(problem, [1, 1, -1], [-1, -1, 1])
+    assert_whole(path)
+    assert len(path.points) == 3 and path.x[-1].sum() == pytest.approx(-1)
+    path = connect(problem, [1, 1, -1], [-1, 1, 1])
+    assert len(path.points) == 5 and np.allclose(path.x[-1], [-1, 1, 1])
+
+
+@pytest.mark.parametrize(("axes", "barrier"), [([-1, -1, 1], 0), ([1, 1, -1], 6 - 5.073421)])
+def test_with_no_symmetry_declared_a_turned_molecule_is_itself_and_a_mirrored_one_is_not(
+    axes, barrier
+):
+    a = 0.4 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) + [0.1, 0.2, 0.3]
+    path = connect(lennard_jones(None), a.ravel(), (a * axes).ravel())
+    assert path.barrier == pytest.approx(barrier, abs=1e-6) and path.gradients < 2000
+    assert np.allclose(path.x[-1], (a * axes if barrier else a).ravel(), atol=0.01)
+
+
+def test_a_path_that_would_not_fit_in_memory_is_refused_before_any_call():
+    problem, x = sshd.Problem(lambda x: pytest.fail("called"), constraint=FREE), np.ones(3_000_000)
+    with pytest.raises(ValueError, match="a has 3,000,000 entries.*max_bytes"):
+        connect(problem, x, -x)
+    with pytest.raises(ValueError, match="saddle has 2 entries.*max_bytes"):
+        sshd.descend(problem, [0, 0], max_bytes=100)

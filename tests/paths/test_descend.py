@@ -6,7 +6,7 @@ from clusters import lennard_jones
 from rugged import CONSTRAINTS, allen_cahn, true_ends, waves
 
 import sshd
-from sshd._paths.descent import both_ways
+from sshd._paths.descent import one_way
 from sshd_book.surfaces import muller_brown
 
 FREE = sshd.Unconstrained()
@@ -97,7 +97,7 @@ def test_the_ends_alone_are_cheap_and_their_cost_is_counted():
     problem, calls = lennard_jones(), []
     saddle, gradient = sshd.find_saddle(problem, NEARLY_A_RHOMBUS), problem.gradient
     problem.gradient = lambda x: calls.append(x) or gradient(x)
-    branches = both_ways(problem, saddle)
+    branches = [one_way(problem, saddle, side, 1e-8) for side in (1, -1)]
     assert saddle.energy == pytest.approx(RHOMBUS)
     assert [branch.end.energy for branch in branches] == pytest.approx([TETRAHEDRON] * 2)
     assert sum(branch.gradients for branch in branches) == len(calls) < 1000
@@ -131,3 +131,25 @@ def test_a_descent_with_no_end_says_so_and_claims_no_barrier(text, saddle, point
 def test_what_is_no_saddle_is_refused(saddle, message):
     with pytest.raises(ValueError, match=message):
         sshd.descend(free("(x^2 - 1)^2 + y^2"), saddle)
+
+
+@pytest.mark.parametrize("softness", [1e-2, 1e-4, 1e-7])
+def test_a_descent_turns_the_corner_into_a_soft_valley(softness):
+    path = sshd.descend(free(f"(x^2 - 1)^2 - {softness}*cos(y - 2*x)"), [0, 0])
+    assert path.converged and np.allclose(ends(path), [[-1, -2], [1, 2]])
+
+
+@pytest.mark.parametrize("w", [0.1, 0.04, 0.01])
+def test_a_straight_descent_steps_over_no_shallow_minimum(w):
+    """On the way down to x = 9, the energy rises only from 1 to 1 + w."""
+    problem = sshd.Problem(
+        lambda x: -x * (x**2 - 1) * (x**2 - (1 + w) ** 2) * (1 - x**2 / 81), constraint=FREE
+    )
+    assert np.allclose(ends(sshd.descend(problem, [0])), [[-1], [1]])
+
+
+@pytest.mark.parametrize("stiffness", [1e2, 1e4, 1e6])
+def test_no_point_of_a_narrow_curved_valley_lies_on_its_wall(stiffness):
+    path = sshd.descend(free(f"(x^2 - 1)^2 + {stiffness}*(y - x^2)^2"), [0, 0])
+    assert np.allclose(ends(path), [[-1, 1], [1, 1]]) and path.barrier == pytest.approx(1)
+    assert (np.diff(path.energies[path.rows[1] :]) < 0).all()

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sshd import Problem, StepError, integrate
+from sshd import Convergence, Problem, StepError, convergence, integrate
 from sshd._base.checks import Frame, Vector, step_count
-from sshd._convergence import Convergence, convergence
 from sshd._linalg.matrices import norm
 from sshd._problem.model import Model
 

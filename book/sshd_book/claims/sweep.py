@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sshd import Problem
 from sshd._base import checks
 from sshd._base.checks import Array
 from sshd._compiled import binding
 from sshd._linalg import dimer
 from sshd._problem.model import Model
-from sshd._problem.problem import Problem
 
 from .starts import hessian
 

@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from sshd import Convergence
 from sshd._base.checks import Array
-from sshd._convergence import Convergence
 from sshd.plot._style import GREY, MARKERS
 
 from ..paper import CASES, SADDLE, Case, compare, published

@@ -25,6 +25,7 @@ TOPICS = (
     "gradients",
     "constraints",
     "landscape",
+    "paths",
     "proof",
 )
 

@@ -3,7 +3,7 @@
 Notebooks import this package as ``nb``. ``book/contributing.md`` shows how they use it.
 """
 
-from ._parameters import afford, read, resolve
+from ._parameters import afford, read, refuse, resolve
 from ._readers import (
     choice,
     each,
@@ -34,6 +34,7 @@ __all__ = [
     "optional",
     "read",
     "record",
+    "refuse",
     "resolve",
     "say",
     "solution",

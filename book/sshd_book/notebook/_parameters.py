@@ -5,12 +5,13 @@ import difflib
 import json
 import os
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import psutil
 
 from ..figures import use_style
+from ._files import left_empty
 from ._readers import COMMON, Reader, number, optional
 from ._report import keep
 
@@ -24,6 +25,11 @@ class ParameterError(ValueError):
 
     def _render_traceback_(self) -> list[str]:
         return [f"ParameterError: {self}"]
+
+
+def refuse(reason: str) -> NoReturn:
+    """Stop the run, without a traceback. The reason names the parameters to change."""
+    raise ParameterError(reason)
 
 
 def read(
@@ -41,11 +47,13 @@ def read(
     kinds = {name: COMMON[name] for name in common.split()}
     kinds |= {name: optional(COMMON[name]) for name in or_none.split()} | special
     faults = [_unknown(name, kinds) for name in _strays(namespace, kinds)]
-    clean = {}
+    clean, empty = {}, left_empty()
     for name, kind in kinds.items():
         try:
             if name not in namespace:
                 raise ValueError("it has no value: run the cell of parameters first")
+            if namespace[name] is None and name in empty and not _means_none(kind):
+                raise ValueError("it is empty in the parameter file: give a value, or delete it")
             clean[name] = kind(namespace[name])
         except ValueError as error:
             faults.append(f"{name}: {error}.")
@@ -55,6 +63,13 @@ def read(
     if "get_ipython" in namespace:
         use_style()
     _keep(namespace, clean)
+
+
+def _means_none(kind: Reader[Any]) -> bool:
+    try:
+        return kind(None) is None
+    except ValueError:
+        return False
 
 
 def resolve(namespace: dict[str, Any], /, **values: Any) -> None:

@@ -1,4 +1,21 @@
-"""The energies with which the chapter on condensates, and the tests, compare."""
+"""The reference energies of the two chapters on condensates, and what they say of a run."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from sshd import Landscape, Path, Saddle
+from sshd.problems._rotating import RotatingCondensate
+
+from .notebook import say
+
+SETTLED = 5e-3
+"""If a finer grid moves a critical speed by less, its own value has about three decimals.
+
+The error of Fourier differences falls so fast that it is a small part of that move.
+"""
+_SAME_ENERGY = 1e-6  # The page shows six decimals.
 
 LINE = (
     (8.5085248196, 14.134286),
@@ -29,3 +46,65 @@ ROTATING = {
 
 A separate program found them, with Fourier differences and preconditioned L-BFGS.
 """
+
+
+def lower_rival(
+    problem: RotatingCondensate, state: Saddle, rivals: Mapping[str, Saddle]
+) -> tuple[float, str] | None:
+    """The energy and name of the lowest rival, if in this trap it lies below the state."""
+    assert problem.energy is not None
+    lowest = min((problem.energy(rival.x), name) for name, rival in rivals.items())
+    return lowest if lowest[0] < problem.energy(state.x) - _SAME_ENERGY else None
+
+
+def say_if_unresolved(
+    problem: RotatingCondensate, states: Iterable[Saddle], points: str, width: str
+) -> None:
+    """Put the problem's warnings on the page, under the names of the notebook's parameters."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for state in states:
+            problem.wavefunction(state.x)
+    if caught:
+        box = any("half_width" in str(warning.message) for warning in caught)
+        remedy = f"`{width}` and `{points}`" if box else f"`{points}`"
+        say(
+            f"**The {'box' if box else 'grid'} does not resolve all these states.** Raise {remedy}."
+        )
+
+
+def say_barrier(problem: RotatingCondensate, path: Path) -> None:
+    """The barrier to a vortex's entry, if that is what the path shows."""
+    if not path.converged:
+        say("No path was found, and so no barrier. Try another `barrier_omega`.")
+        return
+    first, last = (len(problem.vortices(path.points[end].x)) for end in (0, -1))
+    if len(path.points) == 1:
+        say("At this speed one of the two states is no minimum. Try another `barrier_omega`.")
+        return
+    if (first, last) != (0, 1):
+        say(f"""This is not the entry of one vortex: the two starts relax to minima with {first} and
+            {last} vortices. Try another `barrier_omega`.""")
+        return
+    places = problem.vortices(path.x[path.energies.argmax()])[:, :2]
+    text = f"The barrier is {path.barrier:.5f} for each atom, in units of the trap's quantum."
+    if len(places) == 1:
+        text += (
+            f" In the transition state the vortex is {np.hypot(*places[0]):.2f} from the centre."
+        )
+    say(text)
+
+
+def say_landscape(landscape: Landscape) -> None:
+    """What was found, what failed, and which saddles lead nowhere."""
+    points, sources = landscape.points, {edge.source for edge in landscape.edges}
+    found = "There is one state," if len(points) == 1 else f"There are {len(points)} states, each"
+    text = f"""{found} labelled with its energy. Only those below the round states were sought, and
+        nothing proves that none is missing."""
+    if landscape.failures:
+        text += f" Of the {len(landscape.searches)} searches, {len(landscape.failures)} failed."
+    for number, point in enumerate(points):
+        if point.index and number not in sources:
+            text += f""" **No search got down from the state of index {point.index} with
+                $E = {point.energy:.4f}$**, so the landscape below it is missing."""
+    say(" ".join(text.split()))

@@ -38,6 +38,6 @@ def draw_matches(counts: Mapping[str, Mapping[float, int]]) -> None:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:.0e}")
         ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set(xlabel=r"factor $\varepsilon$", ylabel="published values matched", ylim=(0, total + 4))
+    ax.set(xlabel=r"factor $\varepsilon$", ylabel="errors and rates matched", ylim=(0, total + 4))
     ax.grid(True)
     figure.legend(loc="outside lower center")

@@ -94,7 +94,7 @@ def _search(
         return norm(y - x) > radius or known(y) is not None
 
     ending = search(
-        flow.model, x, 0, tolerance=tolerance, stop=stop, persistent=False, hessian=flow.hessian(x)
+        flow.model, x, 0, tolerance=tolerance, stop=stop, persistent=False, hessian=flow.hessian()
     )
     return ending.x, None if norm(ending.x - x) > radius else known(ending.x) or ending.saddle()
 
@@ -133,10 +133,11 @@ class _Integrator:
         self.x = self.x + direction * (_ACCURACY * self.travelled / norm(direction))
 
     def steps(self) -> Iterator[Vector]:
-        """Yield each point, until x has run off."""
+        """Yield each point, until x has run off or the steps are lost in its rounding."""
         farthest = self.h / EPS
         for _ in range(_MOST_STEPS):
-            if not self.travelled:
+            if not self.travelled:  # A first step that was far too long taught nothing of use.
+                self.flow.seed(self._line[0])
                 self._begin(*self._line)
             shortest, travelled = _ACCURACY * self.travelled, self.travelled
             while self.h > shortest and self._foreseen() < _FALL * self.slopes[0]:
@@ -145,7 +146,7 @@ class _Integrator:
                 self._step()
             else:
                 self._turn(shortest)
-            if self.travelled > farthest:
+            if self.travelled > farthest or self.h < EPS * norm(self.x[0]):
                 return
             if self.travelled > travelled:
                 self.steepest = max(self.steepest, self.slopes[0])
@@ -168,10 +169,8 @@ class _Integrator:
         if error <= 1:
             length = norm(y - self.x[0])
             self.x, self.slopes = np.array([y, *self.x[:-1]]), np.append(slope, self.slopes[:-1])
-            self.travelled, self.ages = (
-                self.travelled + length,
-                np.append(0, self.ages[:-1] + length),
-            )
+            self.ages = np.append(0, self.ages[:-1] + length)
+            self.travelled += length
 
     def _turn(self, length: float) -> None:
         """Where a stiff descent meets a soft valley, no polynomial fits the curve's corner.
@@ -200,11 +199,13 @@ class _Integrator:
         allowed = _ACCURACY * (self.travelled + _AHEAD * self.h)
         angle = min(_UNSOLVED * allowed / lever, _ASKEW)
         start = self.flow.geometry.retraction(guess)
-        for slid in self.flow.slide(start, norm(guess - anchor), guess - anchor):
+        for slid in self.flow.slide(start, lever, guess - anchor):
             blur = lever * self.noise / slid.force if slid.force else 0.0  # How far noise moves y.
             error = share * norm(slid.x - start) / (allowed + blur)
             if slid.residual <= max(angle * slid.force, self.noise) or error > _UNSOLVED:
                 break
+        else:
+            error = np.inf
         foreseen = self._foreseen()
         surprise = np.divide(abs(slid.slope - foreseen), _SLOPE_ERROR * abs(foreseen) + self.noise)
         return slid.x, slid.slope, float(np.fmax(error, surprise))

@@ -13,7 +13,6 @@ from .._problem.invariance import check_symmetry
 from .._problem.model import Model
 from .._problem.problem import Problem
 from .._search.results import Saddle
-from .flow import MEMORY
 from .network import Network
 from .result import Path, at, nowhere
 from .work import Work
@@ -21,6 +20,7 @@ from .work import Work
 _QUIET_SECONDS = 3.0
 _STRINGS = 30  # By default, so many strings may add no transition to the shortest route.
 _LOOSEST_TOLERANCE = 1e-2
+_ROWS = 48  # The curve over one saddle has about so many rows.
 _NEAR = 0.1  # A saddle given roughly may be off by this share of its path's length.
 
 
@@ -38,7 +38,7 @@ def descend(
     tolerance
         As for `find_saddle`, which checks the saddle and both ends.
     max_bytes
-        The limit on one dense matrix and on a block of 48 states; by default 1 GiB.
+        The limit on one dense matrix and on a curve of 48 states; by default 1 GiB.
 
     Returns
     -------
@@ -100,7 +100,7 @@ def connect(
     progress
         Whether a run that lasts more than a few seconds shows its progress on standard error.
     max_bytes
-        The limit on one dense matrix and on a block of 48 states; by default 1 GiB.
+        The limit on one dense matrix and on a curve of 48 states; by default 1 GiB.
 
     Returns
     -------
@@ -150,8 +150,8 @@ def _model(
     if d not in (None, len(x)):
         raise ValueError(f"a has {d} entries, but {name} has {len(x)}")
     if max_bytes != np.inf:
-        what = f"{name} has {len(x):,} entries, so a block of {MEMORY} states along the path"
-        checks.fits(what, MEMORY * len(x), checks.positive("max_bytes", max_bytes), "use fewer")
+        what = f"{name} has {len(x):,} entries, so a curve of {_ROWS} states"
+        checks.fits(what, _ROWS * len(x), checks.positive("max_bytes", max_bytes), "use fewer")
     try:
         return Model(problem, x, max_bytes)
     except ValueError as error:

@@ -25,7 +25,7 @@ from .string import summits
 from .work import Work
 
 _RETRY = 2.0  # Each string that leaves a gap open makes it count as so much wider.
-_MOST_STEPS = 200  # A search from a summit that takes more has lost its way.
+_HASTY = {"max_steps": 200, "persistent": False}  # Another string serves better than a long search.
 
 
 class Network:
@@ -72,12 +72,10 @@ class Network:
         """Relax a string from one minimum to another, and add the transitions at its summits."""
         a, trial = self._minima.entries[i].point, int(self._tries[i, j])
         self._tries[[i, j], [j, i]] += 1
-        for x, hessian in summits(self.work.model, a, self._minima.nearest(a.x, j), trial, rng):
+        b = self._minima.nearest(a.x, j)
+        for x, tangent, hessian in summits(self.work.model, a, b, trial, rng):
             with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                frame = hessian.vectors[:1]
-                ending = self.work.search(
-                    x, 1, frame=frame, hessian=hessian, max_steps=_MOST_STEPS, persistent=False
-                )
+                ending = self.work.search(x, 1, frame=tangent[None], hessian=hessian, **_HASTY)
                 if ending.status is Status.CONVERGED:
                     self._add(ending.saddle(), self._widths[i, j])
             if self.goal in self._levels():

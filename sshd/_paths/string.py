@@ -18,7 +18,7 @@ from .._linalg.matrices import norm
 from .._problem.model import Model
 from .._search.results import Saddle
 from .._search.spectrum import Spectrum
-from .flow import MEMORY, Flow
+from .flow import Flow
 
 # Successive strings across one gap have so many images between the ends, and start off the straight
 # way by this share of its length. The first is cheap, and the others try harder and elsewhere.
@@ -27,7 +27,6 @@ _HALVINGS = 4  # The first curve is a polygon of 16 sides, which follows the con
 _SWEEPS = (
     2  # The most sweeps for each image. Each image may then move as far as the string is long.
 )
-_MOVES = 6  # The moves that an image remembers, beside the eigenpairs of the nearer end.
 _STRIDE = 0.5  # The longest move of an image in one sweep, in spacings.
 _SETTLED = 0.1  # The string is at rest once a sweep moves no image by more spacings than this.
 _ROUGH = 0.5  # A slide ends when its residual is this share of the force on the image before it.
@@ -36,15 +35,14 @@ _MOST_MOVES = 30  # Or after so many moves, as when that force is all noise.
 
 def summits(
     model: Model, a: Saddle, b: Saddle, trial: int, rng: np.random.Generator
-) -> Iterator[tuple[Vector, Spectrum]]:
-    """Each summit of a relaxed string from a to b, with a rough Hessian: first the tangent.
+) -> Iterator[tuple[Vector, Vector, Spectrum | None]]:
+    """Each summit of a relaxed string from a to b, with its unit tangent and a rough Hessian.
 
     The string starts bent in a random direction. That joins antipodes, and frees the string from a
     ridge on which a symmetry would hold it.
     """
     count, bend = _STRINGS[trial % len(_STRINGS)]
-    ends = (a if 2 * i < count else b for i in range(count))
-    flows = [Flow(model, end, min(len(end.eigenvalues) + _MOVES, MEMORY)) for end in ends]
+    flows = [Flow(model, a if 2 * i < count else b) for i in range(count)]
     # An image may leave the energy's domain. The model tests every value that it gets back.
     try:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
@@ -59,9 +57,8 @@ def summits(
             top = model.geometry.retraction(x[i] + share * chord)
             tangent = model.geometry.projection(top, chord)
             if norm(tangent) > norm(chord) / 2:  # Else it has torn across a hole in the constraint.
-                curvature = (slopes[i] - slopes[i + 1]) / norm(chord)
-                along = Spectrum(np.array([curvature]), tangent[None] / norm(tangent))
-                yield top, flows[np.clip(i - (share < 0.5), 0, count - 1)].hessian(top, along)
+                nearer = flows[np.clip(i - (share < 0.5), 0, count - 1)]
+                yield top, tangent / norm(tangent), nearer.hessian()
 
 
 def _first_curve(

@@ -50,8 +50,8 @@ def fitted(gradient: Callable[[Vector], Vector], x: Vector, eps: float, noise: f
         short = product(half_length / _RUNG)
         size, change = norm(short), norm(long - short)
         expected = (eps * size * norm(x) + noise * math.sqrt(len(x))) / reach
-        if change <= least * size:
-            best, least = half_length, change / size if size else 0.0
+        if size and change <= least * size:  # Both are zero if they reach past all features.
+            best, least = half_length, change / size
             if change <= max(expected, _EXACT * size):
                 break
         half_length, long = half_length / _RUNG, short

@@ -1,10 +1,10 @@
-"""One search for a saddle: the loop, the step, the radius, the escapes and the check.
+"""One search for a saddle. Start reading at `loop`.
 
-- Moving: `find` (the arguments and the report), `run` (the loop), `walker`, `radius`, `step`,
-  `subspace`, `spectrum` and `hessian`.
-- Judging: `errors` (of a gradient and an eigenvalue), `watch` (the path), `certificate` (the
-  check), `arrival` and `escapes`.
-- The constraint and the symmetry: `tangent` and `preconditioner`.
-
-`point` gathers what is known at one x.
+- The search: `find` takes the arguments, `loop` is the algorithm, `walk` and `step` move x,
+  `monitor` judges the path, and `remedies` says what to do when it leads nowhere.
+- The Hessian that a step uses: `curvature`, with the model in `secant`.
+- The check of the last point: `check`, with its eigenpairs from `examine`, its tests of their
+  signs from `probes`, and the declared symmetry's part in `modes`. `diagnosis` explains failures.
+- What is known at one x: `point`, `tangent`, `hessian` and `preconditioner`; and the iterations
+  of `spectrum`.
 """

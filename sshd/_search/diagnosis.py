@@ -1,4 +1,4 @@
-"""What only the gradient itself can show: tiny features, noise that was not stated, and a curl."""
+"""What only the gradient itself can show: noise that was not stated, and a curl."""
 
 from contextlib import suppress
 
@@ -7,10 +7,8 @@ import numpy as np
 from .._base.checks import Frame, Vector
 from .._base.errors import Breakdown
 from .._linalg import dimer
-from .._linalg.matrices import norm, rough
+from .._linalg.matrices import norm
 from .point import Point
-
-_BENT = 1e-3  # A second difference above this share of the first spoils the dimer's sixth digit.
 
 _NEARBY = 1e-3  # In dimer lengths: so near, a smooth gradient's third difference is negligible.
 _UNEXPECTED = 100  # Scatter above so many times the expected error is noise that was not stated.
@@ -21,19 +19,9 @@ _AGREEMENT = 0.05  # Noise and kinks mimic a curl, but not the same one at anoth
 _ELSEWHERE, _OTHER_LENGTH = 30, 3  # That place and that length, in dimer lengths.
 
 
-def bends_within_dimer(point: Point) -> bool:
-    """Whether the gradient is far from linear across the dimer, or not even defined there."""
-    way = rough(len(point.x))
-    arm = point.resolution.dimer_length * dimer.unit(point.x) / norm(way) * way
-    with suppress(Breakdown), np.errstate(all="ignore"):
-        ahead, behind = (point.model.gradient(point.x + s) - point.full for s in (arm, -arm))
-        return norm(ahead + behind) > _BENT * norm(ahead - behind)
-    return True
-
-
 def is_noisy(point: Point) -> bool:
     """Whether the gradient scatters more than the problem says, and enough to spoil the search."""
-    reach = point.resolution.dimer_length * dimer.unit(point.x)
+    reach = point.hessian.reach
     way = point.space.random(1, 0)[0]
     way *= reach / (norm(way) or 1.0)
     with suppress(Breakdown), np.errstate(all="ignore"):
@@ -57,7 +45,7 @@ def require_gradient(point: Point, rows: Frame) -> None:
     if len(pair) < 2:
         return
     x, length = point.x, point.resolution.dimer_length
-    reach, gradient = length * dimer.unit(x), point.model.gradient
+    reach, gradient = point.hessian.reach, point.model.gradient
 
     def skew(products: Frame) -> float:
         return float(pair[0] @ products[1] - pair[1] @ products[0])

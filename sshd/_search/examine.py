@@ -5,11 +5,9 @@ import itertools
 import numpy as np
 
 from .._base.checks import Array, Frame, Vector
-from .._linalg.matrices import rough
 from .point import Point
 from .rows import TINY, lengths
-from .sample import Sample
-from .spectrum import Spectrum, lobpcg, rayleigh_ritz, rough_lowest
+from .spectrum import Sample, Spectrum, lobpcg, rayleigh_ritz, rough_lowest
 
 _ITERATIONS = 5000  # Enough for a stiff problem that has no preconditioner.
 _ROWS_PER_GUARD = 4  # The block has one spare row for so many, lest its edge split a cluster.
@@ -45,20 +43,6 @@ def examine(point: Point, count: int, whole: bool, hint: Vector) -> tuple[Spectr
     return _measured(point, vectors[:count])
 
 
-def curvatures(point: Point, rows: Frame, expected: Vector) -> Vector:
-    """The curvature along each row, where those are eigenvectors nearby with ``expected`` values.
-
-    If products cost gradients, a single one with a mixture of all shows which values have held.
-    """
-    found, unsure = expected.copy(), np.full(len(rows), True)
-    if point.hessian.is_costly and len(rows) > 1:
-        weights = 2 + rough(len(rows))
-        found = rows @ point.hessian.times((weights @ rows)[None])[0] / weights
-        unsure = np.abs(found - expected) > _AGREEMENT * np.abs(expected)
-    found[unsure] = np.einsum("ij,ij->i", point.hessian.times(rows[unsure]), rows[unsure])
-    return found
-
-
 def _limits(values: Vector, iteration: int, leeway: float = 1.0) -> Vector:
     """The residuals allowed. Less is asked as time goes on: in a cluster they fall slowly."""
     sizes = np.minimum(np.abs(values), _OUTLIER * abs(values[-1]))
@@ -75,8 +59,7 @@ def _measured(point: Point, vectors: Frame) -> tuple[Spectrum, Vector]:
 
 def _by_differences(point: Point, count: int, whole: bool, hint: Vector) -> tuple[Spectrum, Vector]:
     """One-sided differences cost half. They serve if central ones bear out the lowest pairs."""
-    products = [point.hessian.cheap_times, point.hessian.times]
-    for product in products[1:] if point.model.problem.noise else products:
+    for product in (point.hessian.check_times, point.hessian.times):
         sample = Sample(point, count, product)
         if whole:
             sample.extend(point.space.basis())
@@ -88,7 +71,7 @@ def _by_differences(point: Point, count: int, whole: bool, hint: Vector) -> tupl
         softest, gap = np.abs(values).min(), np.abs(lowest - values[:count]).max()
         agree = point.errors.floor < softest and gap <= _AGREEMENT * softest
         values[:count] = lowest
-        if agree and (residuals <= _LOOSEST * np.abs(values)).all():
+        if point.model.problem.noise or (agree and (residuals <= _LOOSEST * np.abs(values)).all()):
             break
     return Spectrum(values, vectors), residuals * (not whole)
 

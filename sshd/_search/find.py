@@ -1,37 +1,23 @@
-"""Find a saddle of a given index: the arguments, the loop and the report."""
+"""Find a saddle of a given index: the public entry, which checks the arguments."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base import checks
 from .._base.checks import MAX_BYTES
-from .._base.errors import Breakdown
 from .._base.progress import Progress
 from .._problem.model import Model
 from .._problem.problem import Problem
-from .diagnosis import is_noisy, require_gradient
-from .modes import are_false
-from .point import Point
-from .results import Saddle, SearchState, Status
-from .run import Run
-from .subspace import GUARDS
+from .loop import search
+from .results import Saddle, SearchState
+from .spectrum import BLOCKS, GUARDS
 from .tangent import tangent_dimension
-from .walker import Walker
 
 _QUIET_SECONDS = 3.0
 _LOOSEST_TOLERANCE = 1e-2  # Farther from a stationary point, the Hessian does not tell its index.
-_BLOCKS = 6  # LOBPCG holds three blocks of rows, and their products with the Hessian.
-_UNEXPLAINED = (  # Failures for which noise or a false symmetry may be the real cause.
-    Status.STALLED,
-    Status.UNSETTLED,
-    Status.DIVERGED,
-    Status.WRONG_INDEX,
-    Status.UNRESOLVED,
-    Status.NONE_NEAR,
-    Status.NOT_SOFT,
-)
 
 
 def find_saddle(
@@ -45,6 +31,7 @@ def find_saddle(
     callback: Callable[[SearchState], Any] | None = None,
     progress: bool = True,
     max_bytes: float = MAX_BYTES,
+    eigenvalues: int | str | None = None,
 ) -> Saddle:
     """Find a stationary point with ``index`` directions of descent, and check it.
 
@@ -62,7 +49,7 @@ def find_saddle(
     index
         The number of negative eigenvalues wanted of the Hessian on the tangent space: 0 for a
         minimum, 1 for a mountain pass. None refines x0 to the stationary point near it, whatever
-        its index, as when a branch is followed through a parameter.
+        its index.
     v0
         The ``index`` directions along which to climb at first, as rows. By default, the lowest
         eigenvectors at the start.
@@ -78,6 +65,9 @@ def find_saddle(
         Whether a search that lasts more than a few seconds shows its progress on standard error.
     max_bytes
         The limit on one dense matrix and on the block of directions; by default 1 GiB.
+    eigenvalues
+        Return at least so many of the lowest eigenvalues, or ``"all"``, as a harmonic rate needs.
+        By default a large problem gets only those up to the first positive one.
 
     Returns
     -------
@@ -105,86 +95,36 @@ def find_saddle(
     frame = None if v0 is None else model.frame(v0)
     if frame is not None and len(frame) != index:
         raise ValueError(f"v0 must have index = {index} rows, but has {len(frame)}")
-    block = min(_BLOCKS * ((index or 0) + GUARDS), model.d) * model.d
-    checks.fits(f"the block of directions for index {index}", block, max_bytes, "lower index")
+    count = _eigenvalue_count(eigenvalues, room)
+    for name, rows in (("index", index or 0), ("eigenvalues", count)):
+        block = min(BLOCKS * (rows + GUARDS), model.d) * model.d
+        checks.fits(f"the block of directions for {name}={rows}", block, max_bytes, f"lower {name}")
 
-    run, status = Run(model, index, frame, float(tolerance)), None
-    walker = run.walker
     with Progress("find_saddle", "steps", _QUIET_SECONDS, progress) as report:
-        while status is None and walker.steps < max_steps:
-            before = walker.steps
-            # Steps on a model are cheap but many: they must not use up max_steps, nor each be
-            # followed by a count of the negative eigenvalues.
-            if 2 * before >= max_steps or index is None:
-                walker.measure_steps()
-            try:
-                status = run.advance()
-            except Breakdown:
-                status = Status.BREAKDOWN
-            if walker.steps > before:
-                report.show(walker.steps, f"residual {walker.here.residual:.1e}")
-                answer = None if callback is None else callback(_state(walker))
-                if isinstance(answer, bool | np.bool_) and answer:
-                    status = status or Status.STOPPED
-    return _report(run, status or Status.MAX_STEPS)
+
+        def after_step(state: SearchState) -> bool:
+            report.show(state.step, f"residual {state.residual:.1e}")
+            answer = None if callback is None else callback(state)
+            return isinstance(answer, bool | np.bool_) and bool(answer)
+
+        found = search(
+            model,
+            model.start,
+            index,
+            frame,
+            tolerance=float(tolerance),
+            max_steps=max_steps,
+            eigenvalues=count,
+            callback=after_step,
+        ).saddle()
+    return replace(found, gradients=model.gradients, hessians=model.hessians)
 
 
-def _state(walker: Walker) -> SearchState:
-    here = walker.here
-    return SearchState(
-        walker.steps, here.x.copy(), _residual(here), walker.tau, here.model.gradients
-    )
-
-
-def _residual(point: Point) -> float:
-    """The search leaves out the force along declared modes, but a report does not."""
-    return float(np.hypot(point.residual, np.linalg.norm(point.space.modes @ point.full)))
-
-
-def _report(run: Run, status: Status) -> Saddle:
-    """Check the last state, whatever ended the search, and look for the cause of a failure."""
-    walker, here = run.walker, run.walker.here
-    model, x = here.model, here.x
-    found: dict[str, Any]
-    try:
-        check = run.arrival.certificate()
-    except Breakdown:
-        found = {"index": -1, "nullity": -1, "nullity_exact": False}
-        found |= {"eigenvalues": np.empty(0), "eigenvectors": np.empty((0, len(x)))}
-    else:
-        require_gradient(here, check.vectors)
-        index, modes = check.negative, check.modes
-        values = np.insert(check.values, index, np.zeros(len(modes.rows)))
-        found = {
-            "index": index,
-            "nullity": int((values == 0).sum()),
-            "nullity_exact": check.complete,
-            "eigenvalues": values,
-            "eigenvectors": np.insert(check.vectors, index, modes.rows, axis=0),
-            "uncertainty": check.uncertainty,
-            "mode_forces": modes.forces,
-            "mode_curvatures": modes.curvatures,
-        }
-        arrived = check.stationary and check.resolved and modes.at_rest
-        if status is Status.MAX_STEPS:
-            right = arrived and index == walker.index and not walker.watch.drifts(x)
-            status = Status.CONVERGED if right else status
-        elif status in _UNEXPLAINED and status is not Status.DIVERGED and is_noisy(here):
-            status = Status.STALLED
-        elif status in _UNEXPLAINED and are_false(here):
-            status = Status.NOT_SOFT
-    try:
-        energy = None if model.problem.energy is None else model.energy(x)
-    except Breakdown:
-        energy = np.nan
-    return Saddle(
-        x=x,
-        energy=energy,
-        residual=_residual(here),
-        status=status,
-        steps=walker.steps,
-        gradients=model.gradients,
-        hessians=model.hessians,
-        solves=here.work.solves,
-        **found,
-    )
+def _eigenvalue_count(eigenvalues: int | str | None, room: int) -> int:
+    if isinstance(eigenvalues, str):
+        checks.choice("eigenvalues, if it is not a number,", eigenvalues, ["all"])
+        return room
+    count = 0 if eigenvalues is None else checks.whole("eigenvalues", eigenvalues)
+    if count > room:
+        raise ValueError(f"eigenvalues must be at most {room}, the tangent dimension, not {count}")
+    return count

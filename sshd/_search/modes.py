@@ -41,12 +41,12 @@ def weigh(point: Point, across: Spectrum, length: float) -> Modes:
     firm = np.abs(across.values) > errors.floor
     values, vectors = across.values[firm], across.vectors[firm]
     gap = max(np.abs(values).min() if len(values) else 0.0, point.model.problem._symmetry.stiffness)
-    margin = 1 if point.model.problem.noise else _ROUNDINGS  # Stated noise needs no guessing.
+    margin = 1 + _ROUNDINGS * errors.rounding / errors.noise  # Stated noise needs no guessing.
     exact = margin * (errors.floor + point.residual / length)
 
     # As x moves along a mode it relaxes across it, so the curvature is a Schur complement. That
     # also removes the error of a mode that is itself a difference on the grid.
-    images = point.hessian.cheap_times(rows)
+    images = point.hessian.check_times(rows)
     pulls = point.space.project(images)
     relaxation = -(pulls @ vectors.T / values) @ vectors
     if len(across.values) < point.space.dimension:

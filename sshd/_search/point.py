@@ -1,12 +1,26 @@
-"""What a search knows at one point."""
+"""What a search knows at one point, and how accurately."""
 
-from .._base.checks import Frame, Vector
+from dataclasses import dataclass, replace
+
+from .._base.checks import EPS, Frame, Vector
 from .._linalg.matrices import norm
 from .._problem.model import Model
-from .errors import ErrorLevels, Resolution
-from .hessian import Hessian, Work
-from .preconditioner import Preconditioners
+from .hessian import Errors, Hessian
+from .preconditioner import Preconditioners, Tally
 from .tangent import TangentSpace
+
+_MISFIT = 10  # The dimer is changed only if its length is off by this factor.
+_COARSER = 16  # Single precision is allowed for in two stages, this factor apart.
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How finely a search takes its problem to be known."""
+
+    dimer_length: float
+    """The half-length of a difference of gradients, in units of max(1, max |xᵢ|)."""
+    rounding: float = EPS
+    """The precision assumed of the arithmetic inside the gradient."""
 
 
 class Point:
@@ -21,43 +35,53 @@ class Point:
         self,
         model: Model,
         resolution: Resolution,
-        work: Work,
+        tally: Tally,
         x: Vector,
         full: Vector,
         modes: Frame | None = None,
-        hessian_size: float | None = None,
     ) -> None:
-        self.model, self.resolution, self.work = model, resolution, work
+        self.model, self.resolution, self.tally = model, resolution, tally
         self.x, self.full = x, full
         modes = model.problem._symmetry.modes(x) if modes is None else modes
-        self.space = TangentSpace(model.geometry, x, modes)
+        self.space = space = TangentSpace(model.geometry, x, modes)
         slope = model.geometry.projection(x, full)
-        self.gradient = self.space.project(slope)  # This also removes the rounding errors.
-        self.residual = norm(self.gradient if len(self.space.modes) else slope)
-        self.hessian = Hessian(model, self.space, full, resolution.dimer_length, hessian_size)
-        self.errors = ErrorLevels(model, self.space, full, self.hessian, resolution)
-        self.preconditioners = Preconditioners(model, self.space, self.hessian, self.errors, work)
+        self.gradient = space.project(slope)  # This also removes the rounding errors.
+        self.residual = norm(self.gradient if len(space.modes) else slope)
+        self.hessian = Hessian(model, space, full, resolution.dimer_length)
+        self.errors = Errors(model, space, full, self.hessian, resolution.rounding)
+        self.preconditioners = Preconditioners(model, space, self.hessian, self.errors, tally)
 
     @classmethod
     def first(cls, model: Model, x: Vector) -> "Point":
         """The start of a search. Every later point inherits its resolution and its counts."""
-        return cls(model, Resolution(model.dimer_floor), Work(), x, model.gradient(x))
+        full = model.gradient(x)
+        return cls(model, Resolution(model.dimer_floor), Tally(), x, full)
 
-    def at(
-        self, x: Vector, modes: Frame | None = None, resolution: Resolution | None = None
-    ) -> "Point":
+    def at(self, x: Vector) -> "Point":
         """Another point of the same search."""
-        full = self.model.gradient(x)
-        return Point(self.model, resolution or self.resolution, self.work, x, full, modes)
-
-    def next(self, x: Vector) -> "Point":
-        """As `at`, after a step on a model: it spends no gradients on the Hessian's size."""
-        full, size = self.model.gradient(x), self.hessian.size
-        return Point(self.model, self.resolution, self.work, x, full, hessian_size=size)
+        return Point(self.model, self.resolution, self.tally, x, self.model.gradient(x))
 
     def revised(self, modes: Frame | None = None, resolution: Resolution | None = None) -> "Point":
-        """The same x and gradient, with other modes or another resolution."""
-        return Point(self.model, resolution or self.resolution, self.work, self.x, self.full, modes)
+        """The same x and gradient, with the Hessian yet to be measured."""
+        resolution = resolution or self.resolution
+        return Point(self.model, resolution, self.tally, self.x, self.full, modes)
+
+    def fitted(self) -> "Point":
+        """The same point, with a dimer that suits the size of the energy's features here."""
+        if self.model.problem.hessian is not None:
+            return self
+        length = self.model.fitted_dimer(self.x)
+        if 1 / _MISFIT < length / self.resolution.dimer_length < _MISFIT:
+            return self
+        return self.revised(resolution=replace(self.resolution, dimer_length=length))
+
+    def coarser(self) -> "Point":
+        """The same point, with larger errors if the gradient may compute in single precision."""
+        rounding, precision = self.resolution.rounding, self.model.precision
+        if rounding >= precision:
+            return self
+        rounding = max(_COARSER * rounding, precision / _COARSER)
+        return self.revised(resolution=replace(self.resolution, rounding=rounding))
 
     def slope_at(self, x: Vector) -> Vector:
         """The gradient along the constraint at another x, for less than a whole point costs."""

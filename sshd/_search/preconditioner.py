@@ -1,6 +1,7 @@
 """Positive definite approximations to the inverse of a shifted tangent Hessian."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +13,7 @@ from .._base.errors import Breakdown
 from .._linalg.matrices import Matrix, bands
 from .._linalg.solvers import Inverse
 from .._problem.model import Model
-from .errors import ErrorLevels
-from .hessian import Hessian, Work
+from .hessian import Errors, Hessian
 from .tangent import TangentSpace
 
 Preconditioner = Callable[[Frame], Frame]
@@ -27,14 +27,21 @@ _REUSE = 4  # Factors serve for any spread within this factor of their own.
 _LEAST_SHARE = 20  # The spread is at least |λ₁| over this, for a cluster that has no width.
 
 
+@dataclass
+class Tally:
+    """What one search has spent, beside the calls that its `Model` counts."""
+
+    solves: int = 0
+
+
 class Preconditioners:
     """Makes the preconditioners at one point, and keeps the ``last``; at first, the identity."""
 
     def __init__(
-        self, model: Model, space: TangentSpace, hessian: Hessian, errors: ErrorLevels, work: Work
+        self, model: Model, space: TangentSpace, hessian: Hessian, errors: Errors, tally: Tally
     ) -> None:
         self._model, self._space, self._hessian = model, space, hessian
-        self._errors, self._work = errors, work
+        self._errors, self._tally = errors, tally
         self.last: Preconditioner = np.asarray
         self._spread = 0.0
 
@@ -48,7 +55,7 @@ class Preconditioners:
         if not spread / _REUSE < self._spread < _REUSE * spread:
             self.last, self._spread = np.asarray, spread  # Free the old factors first.
             if (inverse := self._inverse(lowest, spread)) is not None:
-                self.last = _counted(self._space.restrict(inverse), self._work)
+                self.last = _counted(self._space.restrict(inverse), self._tally)
         return self.last
 
     def suited_to(self, values: Vector) -> Preconditioner:
@@ -57,8 +64,10 @@ class Preconditioners:
         return self.shifted(values[0], spread)
 
     def _inverse(self, lowest: float, spread: float) -> Inverse | None:
-        matrix, model = self._hessian.matrix, self._model
-        if self._hessian.is_operator:
+        model = self._model
+        if not self._hessian.is_operator:
+            matrix = self._hessian.matrix
+        else:
             matrix, lowest, spread = model.linear, 0.0, abs(lowest) + spread
             if model.problem.preconditioner is not None:
                 given = model.preconditioner(1 / spread)
@@ -74,9 +83,9 @@ class Preconditioners:
         return inverse
 
 
-def _counted(preconditioner: Preconditioner, work: Work) -> Preconditioner:
+def _counted(preconditioner: Preconditioner, tally: Tally) -> Preconditioner:
     def apply(rows: Frame) -> Frame:
-        work.solves += len(rows)
+        tally.solves += len(rows)
         return preconditioner(rows)
 
     return apply

@@ -11,8 +11,7 @@ from .._base.checks import Frame, Vector
 from .._linalg.matrices import eigenpairs, norm
 from .preconditioner import Preconditioner
 from .rows import TINY, lengths, orthonormal, without
-from .spectrum import Spectrum
-from .subspace import GUARDS
+from .spectrum import GUARDS, Spectrum
 from .tangent import TangentSpace
 
 _NEW = 1e-5  # A vector adds a direction if more than this share of it lies outside the span.

@@ -9,16 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import Frame, Vector
+from .._base.checks import Array, Frame, Vector
 from .._linalg.matrices import eigenpairs, norm
+from .hessian import DENSE_UP_TO
 from .point import Point
 from .preconditioner import LEAST_SPREAD, SPREAD_FACTOR, Preconditioner
 from .rows import TINY, lengths, orthonormal, without
 
+GUARDS = 2
+"""The eigenvectors followed beyond the index, so that one that crosses the frame's is seen."""
+BLOCKS = 6
+"""An iteration holds about so many rows for each vector sought: three, and their products."""
 _REFIT_AT = (3, 12, 36, 108)  # The iterations that fit the preconditioner to the values so far.
 _ROUGH_ITERATIONS = 3  # With each preconditioner: enough to damp the stiff part of random rows.
 _SEPARATE = 3  # So many directions of conjugate gradients are given singly, the rest as their sum.
 _SPARE_ITERATIONS = 50  # Beyond 2d, since rounding spoils the finite termination of a stiff solve.
+_SPARE_ROWS = 20  # A sample of a large problem keeps so many rows beside its blocks.
 _BELOW_NOISE = 100  # A solve ends once its residual is the gradient's error over this.
 
 
@@ -152,3 +158,59 @@ def truncated_cg(
     if late.any():
         directions.append(late)
     return Solution(size * (early + late), directions, size * norm(residual))
+
+
+class Sample:
+    """Orthonormal tangent ``rows`` and their ``images`` by ``product``, to find a few vectors.
+
+    These products cost gradients, so all are kept and used.
+    """
+
+    def __init__(self, point: Point, count: int, product: Callable[[Frame], Frame]) -> None:
+        self._space, self._product, dimension = point.space, product, point.space.dimension
+        self._room = dimension if dimension <= DENSE_UP_TO else _SPARE_ROWS + BLOCKS * count
+        self.rows = self.images = np.empty((0, len(point.x)))
+        self._matrix = np.empty((0, 0))
+
+    def extend(self, rows: Frame) -> bool:
+        """Measure along what ``rows`` add to the sample. Return whether they add anything."""
+        new = self._space.orthonormal(rows, self.rows)
+        if len(new):
+            images, beside = self._space.project(self._product(new)), self.images @ new.T
+            self.rows, self.images = np.vstack([self.rows, new]), np.vstack([self.images, images])
+            self._matrix = np.vstack([np.hstack([self._matrix, beside]), images @ self.rows.T])
+        return bool(len(new))
+
+    def improve(
+        self, mend: Callable[[Vector, Array], tuple[Array, Frame]], iterations: int
+    ) -> None:
+        """Davidson's method: add corrections to the vectors sought, until they need none.
+
+        ``mend`` takes the eigenpairs of the Hessian within the sample, and returns those vectors,
+        both as mixtures of ``rows``, and the corrections. A full sample keeps its softest part and
+        the last two versions of the vectors, and so goes on much as conjugate gradients would.
+        """
+        before = np.empty((0, 0))
+        for _ in range(iterations):
+            values, mixing = eigenpairs(self._matrix)
+            sought, corrections = mend(values, mixing)
+            if not len(corrections):
+                return
+            if len(values) > self._room:
+                kept = mixing[: self._room // 3]
+                for more in (sought, np.pad(before, [(0, 0), (0, len(values) - before.shape[1])])):
+                    kept = np.vstack([kept, orthonormal(more, kept)])
+                self.rows, self.images = kept @ self.rows, kept @ self.images
+                self._matrix, sought = kept @ self._matrix @ kept.T, sought @ kept.T
+            before = sought
+            if not self.extend(corrections):
+                return
+
+    def beyond(self, mixing: Array) -> Array:
+        """The image of ``mixing @ rows`` outside the sample: for a Ritz vector, its residual."""
+        return without(self.rows, mixing @ self.images)
+
+    def spectrum(self, count: int | None = None) -> Spectrum:
+        """The lowest Ritz pairs; by default, all."""
+        values, mixing = eigenpairs(self._matrix)
+        return Spectrum(values[:count], mixing[:count] @ self.rows)

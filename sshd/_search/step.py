@@ -41,8 +41,10 @@ _NEGLIGIBLE = 1e-5  # A smaller error is not worth the gradient that its correct
 
 # A step on a model of the Hessian.
 _LENIENCE = 0.3  # The weight of its error, since the next update mends what is the model's fault.
-_SETTLING = 4  # Its time is at most that of so many steps at the present speed: the model's
-# softest directions are only rough, so a strong force leaks into them until it has settled.
+_SETTLING = 1.3
+"""Its time is at most that in which the present speed covers so many strides. The model's softest
+directions are only rough, so a strong force leaks into them until it has settled. With longer
+times, the search pulls an atom off a shaken cluster."""
 
 
 class Trial(NamedTuple):
@@ -86,7 +88,7 @@ class Linearised:
         self._force = self._pull @ self._clean(self._slopes)
 
     def _clean(self, slopes: Vector) -> Vector:
-        return slopes * (np.abs(slopes) > self.point.errors.noise)
+        return slopes * (np.abs(slopes) > self.point.errors.slope)
 
     @property
     def distance(self) -> float:
@@ -102,14 +104,14 @@ class Linearised:
         )
         return -(self._slopes[safe] / values[safe]) @ vectors[safe]
 
-    def mirror(self) -> Vector | None:
-        """The image of x across the floor of the valley whose walls the frame climbs, if any."""
-        values, vectors = (part[: len(self.frame)] for part in self.spectrum)
-        slopes = self._clean(self._slopes)[: len(values)]
-        wall = (values > self.point.errors.floor) & (slopes != 0)
-        return (
-            self.point.x - 2 * (slopes[wall] / values[wall]) @ vectors[wall] if wall.any() else None
-        )
+    @property
+    def summit(self) -> tuple[float, float]:
+        """The slope along the frame's last vector, and how far off it is foreseen to vanish."""
+        if not len(self._frame):
+            return 0.0, 0.0
+        curvatures, mixing = eigenpairs(self._frame * self.spectrum.values @ self._frame.T)
+        slope = abs(mixing[-1] @ self._frame @ self._slopes)
+        return slope, slope / (abs(curvatures[-1]) + TINY)
 
     def _plan(
         self, radius: float, pace: float, longest: float = np.inf
@@ -126,14 +128,14 @@ class Linearised:
             tau, newton = tau / 2, False
         return self._steps(np.array([tau]))[0], tau, newton
 
-    def venture(self, radius: float, pace: float) -> Trial:
-        """As `attempt`, on a model of the Hessian: one gradient, and no correction.
+    def model_step(self, radius: float, pace: float, stride: float) -> Trial:
+        """As `measured_step`, on a model of the Hessian: one gradient, and no correction.
 
         However short the step, a model errs in the directions that it has not explored. So only
-        the curvature along the step is tested.
+        the curvature along the step is tested. ``stride`` is the longest step so far allowed.
         """
         point, (values, vectors) = self.point, self.spectrum
-        step, tau, newton = self._plan(radius, pace, _SETTLING * radius / norm(self._force))
+        step, tau, newton = self._plan(radius, pace, _SETTLING * stride / norm(self._force))
         s = step @ self.axes
         straight = point.x + s @ vectors
         x = point.model.geometry.retraction(straight)
@@ -142,7 +144,7 @@ class Linearised:
         error = abs(surprise @ s) / (np.abs(self._slopes) @ np.abs(s) + TINY)
         return Trial(x, tau, length, max(_LENIENCE * error, bend / length), newton, on_model=True)
 
-    def attempt(self, radius: float, pace: float) -> Trial:
+    def measured_step(self, radius: float, pace: float) -> Trial:
         """Step at most ``radius``, and compare the gradient found there with the one foreseen.
 
         The frame turns at ``pace`` times its rate in (2.1).

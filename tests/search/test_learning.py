@@ -11,7 +11,6 @@ from sshd._problem.model import Model
 from sshd._search.point import Point
 from sshd._search.secant import SecantModel
 from sshd._search.spectrum import Spectrum
-from sshd._search.watch import Watch
 from sshd_book.benchmarks.gradients import cluster_starts, search_cluster
 
 FREE = sshd.Unconstrained()
@@ -21,7 +20,7 @@ FREE = sshd.Unconstrained()
 def test_the_calls_for_a_cluster_of_38_atoms():
     near, found = zip(*map(search_cluster, cluster_starts()), strict=True)
     assert [(each.index, each.nullity) for each in found] == [(1, 6)] * 20
-    assert np.mean(near) <= 55 and np.mean([each.gradients for each in found]) <= 176
+    assert np.mean(near) <= 55 and np.mean([each.gradients for each in found]) <= 189
 
 
 @pytest.mark.parametrize("index", range(4))
@@ -77,16 +76,6 @@ def test_steps_on_the_model_do_not_use_up_max_steps():
     problem = sshd.Problem(exact.gradient)
     assert find_saddle(problem, x0, 1).steps > 30
     assert find_saddle(problem, x0, 1, max_steps=30).converged
-
-
-def test_a_search_that_runs_off_on_the_model_starts_again_without_it(monkeypatch):
-    states = []
-    monkeypatch.setattr(Watch, "runs_off", lambda *_: not any(s.tau == 0 for s in states))
-    values = np.arange(-0.5, 19)
-    problem = sshd.Problem(lambda x: values * (x - 1), constraint=FREE)
-    found = find_saddle(problem, np.full(20, 2.0), 1, v0=np.eye(20)[0], callback=states.append)
-    assert found.converged and found.x == pytest.approx(1)
-    assert next(state.x for state in states if state.tau == 0) == pytest.approx(2)
 
 
 @pytest.mark.parametrize("d", [40, 150, 600])

@@ -110,7 +110,8 @@ def test_a_preconditioner_saves_products():
 
     plain = find_saddle(sshd.Problem(exact.gradient), x0, 1)
     helped = find_saddle(sshd.Problem(exact.gradient, preconditioner=preconditioner), x0, 1)
-    assert plain.converged and helped.converged and helped.x == pytest.approx(plain.x, abs=1e-9)
+    assert plain.converged and helped.converged
+    assert helped.x == pytest.approx(np.sign(helped.x @ plain.x) * plain.x, abs=1e-9)  # E is even.
     assert helped.gradients < plain.gradients / 4 and helped.solves > plain.solves == 0
 
 

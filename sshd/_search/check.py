@@ -1,0 +1,140 @@
+"""Check a point apart from the search that found it: is it stationary, and of what index?
+
+The check takes no vector from the search. A large problem's eigenvectors start at random, in a
+block that grows until it holds a positive eigenvalue, so that no multiple eigenvalue is missed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.checks import EPS, Frame, Vector
+from .._linalg.matrices import norm
+from .examine import examine
+from .modes import Modes, weigh
+from .point import Point
+from .probes import LEAST_MOVE, MARGIN, probe_flat, probe_signs
+from .results import Status
+from .rows import TINY
+from .spectrum import Spectrum, truncated_cg
+
+_EXTRA = 32  # The block grows by at most so many eigenvalues in search of a positive one.
+_SOLVE_ACCURACY = 1e-3  # Of Newton's step outside the block, where only its size matters.
+_FARTHEST = 1e-3  # In lengths. Rounding may leave a point this uncertain, but no more.
+_GAP = 10  # The values that count must exceed the errors of those taken for zero by this factor.
+
+
+class Certificate(NamedTuple):
+    """The lowest eigenpairs at x across the soft ``modes``; a value within its error is zero."""
+
+    x: Vector
+    values: Vector
+    vectors: Frame
+    modes: Modes
+    stationary: bool
+    """Whether Newton's step across the soft modes is within the tolerance."""
+    doubt: Status | None
+    """UNRESOLVED if the position or a sign is in doubt; DIVERGED on a tail or beside a pole."""
+    complete: bool
+    """Whether every eigenvalue that is not positive is among ``values``."""
+    newton: Vector
+    """Newton's step, along all but the eigenvectors of the zeros."""
+    uncertainty: float
+    """How long that step could be, given the gradient's errors."""
+
+    @property
+    def negative(self) -> int:
+        return int((self.values < 0).sum())
+
+    def verdict(self, index: int | None) -> Status:
+        """How a search for this index, or for any, would end here."""
+        if self.doubt is Status.DIVERGED:
+            return Status.DIVERGED
+        if not self.modes.at_rest:
+            return Status.NOT_SOFT
+        if not self.stationary:
+            return Status.STALLED
+        if self.doubt:
+            return Status.UNRESOLVED
+        return Status.CONVERGED if index in (None, self.negative) else Status.WRONG_INDEX
+
+
+def certify(
+    point: Point, count: int, length: float, tolerance: float, hint: Vector, any_index: bool
+) -> Certificate:
+    """Examine at least ``count`` eigenvalues. The values in ``hint`` only tune the solver.
+
+    The point is stationary if Newton's step from it is below ``tolerance * length``, leaving out
+    what is error in the gradient. A declared mode that is not soft counts as any other direction:
+    a symmetry has fewer modes at a point that it fixes.
+    """
+    if point.model.problem.hessian is None:  # The search's differences may have been rough.
+        point = point.revised(modes=point.space.modes)
+    most = count + _EXTRA - 1
+    while True:
+        whole = point.hessian.is_small(count + 1)
+        spectrum, residuals = examine(point, count, whole, hint)
+        modes = weigh(point, spectrum, length)
+        if len(modes.soft) < len(modes.rows):
+            point = point.revised(modes=modes.soft)
+            continue
+        certificate = _judge(point, spectrum, residuals, modes, whole, length, tolerance)
+        if any_index:
+            most = max(most, certificate.negative + _EXTRA)
+        if certificate.complete or count >= most or not (certificate.stationary or any_index):
+            return certificate
+        count, hint = min(2 * count + 1, most), spectrum.values
+
+
+def _judge(
+    point: Point,
+    spectrum: Spectrum,
+    residuals: Vector,
+    modes: Modes,
+    whole: bool,
+    length: float,
+    tolerance: float,
+) -> Certificate:
+    (values, vectors), errors = spectrum, point.errors
+    floor, noise, near = errors.floor, MARGIN * errors.noise, tolerance * length
+    sizes, slopes = np.maximum(np.abs(values), floor), vectors @ point.gradient
+    distance = (np.maximum(np.abs(slopes) - noise, 0) / sizes).max(initial=0)
+    rest = np.zeros(len(point.x))
+    # Outside the block, Newton's step is no longer than the residual over the block's last value.
+    negligible = min(LEAST_MOVE, tolerance) * length * values.max(initial=0)
+    if not whole and point.residual > max(noise, negligible) and distance <= near:
+        inverse = point.preconditioners.suited_to(values)
+        rest, _, left = truncated_cg(
+            point, point.gradient, vectors, floor, inverse, _SOLVE_ACCURACY
+        )
+        distance = max(distance, norm(rest), (left - noise) / sizes[-1])
+
+    bounds, doubt, stationary = np.full(len(values), floor), None, bool(distance <= near)
+    if stationary:
+        values, bounds, doubt = probe_signs(point, spectrum, rest, length, tolerance)
+    zero = np.abs(values) <= bounds
+    values = np.where(zero, 0.0, values)
+    sizes = np.abs(values[~zero])
+    moves = (np.abs(slopes[~zero]) + noise) / sizes
+    if stationary and zero.any():
+        doubt = probe_flat(point, vectors[zero], np.abs(spectrum.values[zero]), length) or doubt
+    if errors.is_noisy(length):
+        resolved = not zero.any()  # Noise hides whether an eigenvalue is zero or negative.
+    else:
+        resolved = moves.max(initial=0) <= max(_FARTHEST, 2 * tolerance) * length
+        resolved &= sizes.min(initial=np.inf) > _GAP * bounds[zero].max(initial=0)
+    resolved &= bool((residuals <= np.where(zero, MARGIN * bounds, np.abs(values) / MARGIN)).all())
+    # The errors mean nothing for an energy near underflow, such as 10⁻³⁰⁰ xᵀAx.
+    resolved &= not 0 < point.residual + errors.hessian_norm * length < TINY / EPS
+    order = np.argsort(values, kind="stable")
+    return Certificate(
+        point.x,
+        values[order],
+        vectors[order],
+        modes,
+        stationary=stationary,
+        doubt=doubt or (None if resolved else Status.UNRESOLVED),
+        complete=whole or bool(values.max() > 0),
+        newton=rest - slopes[~zero] / values[~zero] @ vectors[~zero],
+        uncertainty=float(moves.max(initial=norm(rest))),
+    )

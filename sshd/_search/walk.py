@@ -1,0 +1,194 @@
+"""The state of a search, and the three ways in which it moves: a step, a polish and a jump."""
+
+import numpy as np
+
+from .._base.checks import EPS, Frame, Vector
+from .._linalg import dimer
+from .._linalg.matrices import norm
+from .check import Certificate, certify
+from .curvature import source
+from .monitor import Monitor
+from .point import Point
+from .probes import LEAST_MOVE, MARGIN
+from .results import SearchState, Status
+from .rows import TINY
+from .spectrum import GUARDS, Spectrum
+from .step import Linearised, Trial
+
+# The radius is controlled like the step of an integrator, by the step's relative error.
+_FIRST_RADIUS = 0.1  # In lengths: short enough to stay among the features near the start.
+_AIM = 0.17  # The error that the radius aims at. A step with three times as much is refused.
+_GROWTH = 3  # The radius grows by at most this factor, lest a step leap over a feature.
+_MODEL_GROWTH = 1.4  # On a model it grows gently, since a small error may be luck.
+_SHRINKAGE = 0.25  # It shrinks by at most this factor: a huge error says little of the right size.
+_SMALLEST = 1e-4  # Needing a radius below this share of the tolerance means noise or a kink.
+_LINEAR = 1e-2  # A step with a smaller error has met no feature of the energy.
+_STRIDES = 30  # The problem's length is at most so many of the longest step.
+
+_ROUGH = 0.03  # The accuracy of inner iterations far from the goal, where the step errs more.
+_FINE = 1e-4  # Their accuracy at best, during Newton's steps.
+_NEWTON_TIME = (
+    1e3  # After Newton's step, expect so much longer a time that no shift slows the next.
+)
+_POLISH_REACH = 1e-4  # In lengths. A longer polish, along a soft mode, is not trusted.
+_POLISH_GAIN = 3e-5  # A polish by differences aims to end at this share of the tolerance.
+
+
+class Walk:
+    """A position and a frame that follow the dynamics. With no ``index``, the Hessian's is used.
+
+    Attributes
+    ----------
+    pace
+        The rate at which the frame turns, against that in (2.1).
+    fade
+        The share to which the slope along the frame may fade before the path counts as a tail.
+    measures
+        Whether every step is to measure the Hessian, and none to rely on a model.
+    polished
+        Whether the steps have ended, so that the point awaits its check.
+    """
+
+    def __init__(
+        self,
+        start: Point,
+        index: int | None,
+        frame: Frame | None,
+        hessian: Spectrum | None,
+        tolerance: float,
+        length: float | None,
+        eigenvalues: int,
+        fade: float,
+    ) -> None:
+        self.tolerance, self._length, self._eigenvalues = tolerance, length, eigenvalues
+        self.any_index = self.measures = index is None
+        self.steps, self._tau, self.fade = 0, 0.0, fade
+        self._largest, self._longest, self._radius = norm(start.x), 0.0, np.inf
+        self.here, self._fitted_unit = start.fitted(), dimer.unit(start.x)
+        self._checked: tuple[Point, Certificate] | None = None
+        self.set_out(index or 0, frame, hessian)
+
+    @property
+    def length(self) -> float:
+        """The length against which distances count as small, unless the caller knows it.
+
+        It is ‖x‖, but at most 1 or the longest step, since x may lie far from the origin; and less
+        if only very short steps have been possible.
+        """
+        size = norm(self.here.x)
+        guess = max(min(self._largest, 1.0), min(self._longest, size)) or 1.0
+        guess = min(guess, _STRIDES * max(self._longest, self._radius))
+        return self._length or max(guess, LEAST_MOVE * size)
+
+    @property
+    def state(self) -> SearchState:
+        """The steps leave out the force along declared modes, but this residual does not."""
+        here = self.here
+        residual = float(np.hypot(here.residual, np.linalg.norm(here.space.modes @ here.full)))
+        return SearchState(self.steps, here.x.copy(), residual, self._tau, here.model.gradients)
+
+    def set_out(self, index: int, frame: Frame | None, hessian: Spectrum | None = None) -> None:
+        """Begin a new stretch of the search from here, with rough eigenpairs if any are known."""
+        here = self.here
+        self.index, self.frame, self.pace, self.polished = index, frame, 1.0, False
+        self.curvature = source(here, index, hessian)
+        circles = bool(index) or self.any_index
+        self.monitor = Monitor(here.x, here.residual, self.length, circles, self.fade)
+        self._radius = _FIRST_RADIUS * self.length
+        # The time of the next step is guessed to be the last one's, and the frame lags by that one.
+        self._time, self._lag, self._accuracy = self._radius / (here.residual + TINY), 0.0, _ROUGH
+        if hessian is not None:
+            fastest = np.abs(hessian.values[: index + GUARDS]).max(initial=0)
+            self._time = min(self._time, 1 / (fastest + TINY))
+
+    def linearise(self) -> Linearised:
+        """The dynamics near x, with the frame brought up to date."""
+        here, curvature = self.here, self.curvature
+        curvature.is_model &= not self.measures
+        spectrum = curvature.last = curvature.spectrum(here, self.frame, self._time, self._accuracy)
+        if self.any_index:  # Climbing along every negative eigenvector gives Newton's flow.
+            negative = int((spectrum.values < -here.errors.floor).sum())
+            grown, self.frame = negative > self.index, None
+            self.index = curvature.index = negative
+            if grown and len(spectrum.values) < here.space.dimension:
+                return self.linearise()
+        local = Linearised(here, spectrum, self.frame, self.index, self._lag)
+        self.frame, self._lag = local.frame, 0.0
+        return local
+
+    def step(self, local: Linearised) -> Status | None:
+        """Shrink the radius until a step holds, and take it. Return the event, if there is one."""
+        here, failure, summit = self.here, Status.STALLED, local.summit
+        while self._radius > max(EPS * norm(here.x), _SMALLEST * self.tolerance * self.length):
+            try:
+                stride = max(self._radius, self._longest)
+                trial = self.curvature.trial(local, self._radius, self.pace, stride)
+                there = here.at(trial.x) if trial.error <= 3 * _AIM else None
+            except ArithmeticError:
+                failure, self._radius = Status.BREAKDOWN, _SHRINKAGE * self._radius
+                continue
+            self._adapt_radius(trial, accepted=there is not None)
+            if there is not None:
+                self._accept(trial, there)
+                climbs = bool(local.rates[0] < 0 and there.gradient @ (there.x - here.x) > 0)
+                linear = trial.error < _LINEAR
+                return self.monitor.judge(there.x, there.residual, linear, climbs, summit)
+            if trial.on_model and not (local := self.linearise()).distance:
+                break
+        return failure
+
+    def polish(self, local: Linearised) -> None:
+        """Take one last Newton step, which squares the error, if it lowers the residual."""
+        here, self.polished = self.here, True
+        if here.residual <= here.errors.noise / MARGIN**2:
+            return
+        if here.hessian.is_costly:  # The step is as good as the differences that are spent on it.
+            self.curvature.is_model, self._time = False, 1 / here.errors.floor
+            goal = _POLISH_GAIN * self.tolerance * self.length
+            self._accuracy = min(goal / (local.distance + TINY), _ROUGH)
+            local = self.linearise()
+        step = local.polish(max(_POLISH_REACH, self.tolerance) * self.length)
+        if step.any() and (there := here.at(here.moved(step))).residual < here.residual:
+            self._move(there, np.inf)
+
+    def jump(self, x: Vector) -> None:
+        """Go to the point of the constraint near x, without following the dynamics."""
+        self._move(self.here.at(self.here.model.geometry.retraction(x)), 0.0)
+
+    def forget_far_steps(self, length: float) -> None:
+        """The long steps of a path that ran away say nothing of the features' size."""
+        self._longest = min(self._longest, length)
+
+    def check(self) -> Certificate:
+        """The check of the present point, which is made only once."""
+        if self._checked is None or self._checked[0] is not self.here:
+            if dimer.unit(self.here.x) > 2 * self._fitted_unit:  # The dimer has grown with x.
+                self.here = self.here.fitted()
+            known = self.curvature.last or self.curvature.guess
+            hint = np.zeros(1) if known is None else known.values[: self.index + 1]
+            count = max(self.index + 1, self._eigenvalues)
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                found = certify(self.here, count, self.length, self.tolerance, hint, self.any_index)
+            self._checked = self.here, found
+        return self._checked[1]
+
+    def _adapt_radius(self, trial: Trial, accepted: bool) -> None:
+        most = _MODEL_GROWTH if trial.on_model and trial.error > _LINEAR else _GROWTH
+        factor = min(max(np.sqrt(_AIM / (trial.error + TINY)), _SHRINKAGE), most)
+        if factor < 1 and not (accepted and trial.newton):
+            self._radius = factor * min(trial.length, self._radius)
+        else:  # A step that ends short of the radius is no evidence against it.
+            self._radius = max(factor * trial.length, self._radius)
+
+    def _accept(self, trial: Trial, there: Point) -> None:
+        self.curvature.carry(self.here, there)
+        self._move(there, np.inf if trial.newton else trial.tau)
+        self._longest = max(self._longest, trial.length)
+        self._time, self._lag, self._accuracy = trial.tau, self.pace * trial.tau, _ROUGH
+        if trial.newton:  # Quadratic convergence needs solves that err less than the step is long.
+            self._time *= _NEWTON_TIME
+            self._accuracy = min(max(_FIRST_RADIUS * trial.length / self.length, _FINE), _ROUGH)
+
+    def _move(self, there: Point, tau: float) -> None:
+        self.here, self._tau, self.steps = there, tau, self.steps + 1
+        self._largest = max(self._largest, norm(there.x))

@@ -1,0 +1,102 @@
+"""Every notebook, run with other values, gives a page without holes or names what to change."""
+
+import subprocess
+
+import nbformat
+import pytest
+import referee
+from built import ACTIVATED, NOTEBOOKS, ROOT
+from nbformat.v4 import new_code_cell, new_notebook
+
+
+@pytest.fixture(autouse=True)
+def as_in_the_book(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with referee.as_in_the_book():
+        yield
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_drawn_values_give_a_whole_page_or_a_refusal(path):
+    """A refusal shows little, so the draws go on until one has run to its end."""
+    for seed in range(10):
+        values = referee.draw(path, seed)
+        page = referee.run(path, values, exercises=False)
+        assert page.faults == [], values
+        if not page.refusal:
+            assert page.text or page.figures, values
+            return
+    pytest.fail(f"ten draws were refused, the last because: {page.refusal}")
+
+
+def written(folder, code):
+    cells = ["# Parameters\nn = 1\na = 2", "from sshd_book import notebook as nb", code]
+    nbformat.write(new_notebook(cells=list(map(new_code_cell, cells))), folder / "small.ipynb")
+    return folder / "small.ipynb"
+
+
+@pytest.mark.parametrize(
+    ("code", "fault"),
+    [
+        ("[][n]", "IndexError"),
+        ("raise ValueError('min() of a list that is empty')", "ValueError"),
+        ("import numpy; numpy.log(0)", "RuntimeWarning"),
+        ("print(float('nan'))", "missing value"),
+        ("nb.table(['k', 'gap'], [[1, '–'], [2, '–']])", "only dashes"),
+        ("nb.table(['k'], [])", "no rows"),
+        ("import matplotlib.pyplot as plt; plt.subplots(); plt.show()", "empty"),
+        (
+            "import matplotlib.pyplot as plt; [ax.imshow([[1]]) for ax in plt.subplots(3)[1]]\n"
+            "plt.show()",
+            "the same",
+        ),
+    ],
+)
+def test_a_hole_in_a_page_would_be_seen(tmp_path, code, fault):
+    (found,) = referee.run(written(tmp_path, code), {}).faults
+    assert fault in found
+
+
+def test_a_refusal_that_names_a_parameter_is_no_fault(tmp_path):
+    page = referee.run(written(tmp_path, "nb.refuse('Raise n.')"), {})
+    assert (page.refusal, page.faults) == ("Raise n.", [])
+
+
+def text_of(name, **given):
+    path = ROOT / f"notebooks/{name}.ipynb"
+    page = referee.run(path, referee.CHEAP[name] | given, exercises=False)
+    assert (page.refusal, page.faults) == (None, [])
+    return page.text
+
+
+@pytest.mark.slow
+def test_the_vortices_own_up_to_a_coarse_grid_a_higher_minimum_and_no_barrier():
+    text = text_of("vortices", n=22, omegas=[0.6], counts=[0], barrier_omega=0.1, max_winding=0)
+    assert "The grid decides the vortex's stability" in text
+    assert "is not the ground state.** At that speed the central vortex" in text
+    assert "no minimum" in text and "The barrier is" not in text
+
+
+@pytest.mark.slow
+def test_runs_that_stop_before_their_errors_peak_are_not_said_to_have_peaked():
+    assert "before every error has peaked" in text_of("unsaid", horizon=2**-5, factors=[1])
+    assert "every largest error in them occurs by" in text_of("unsaid", horizon=0.25, factors=[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "refused"),
+    [(["-f", "run.yaml"], True), (["-f", "run.yaml", "-p", "constraints", "None"], False)],
+)
+def test_an_empty_entry_of_a_parameter_file_is_not_read_as_none(tmp_path, options, refused):
+    notebook = nbformat.read(ROOT / "notebooks/your_energy.ipynb", 4)
+    reads = next(n for n, cell in enumerate(notebook.cells) if "nb.read(" in cell.source)
+    notebook.cells[reads + 1 :] = [new_code_cell("assert constraints == 'none'")]
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    (tmp_path / "run.yaml").write_bytes("x0:\r\nconstraints:  # to do\r\n".encode("utf-8-sig"))
+    command = ["papermill", "in.ipynb", "out.ipynb", *options]
+    result = subprocess.run(command, env=ACTIVATED, capture_output=True, text=True)
+    assert result.returncode == refused, result.stderr
+    assert result.stderr.count("constraints: it is empty") == result.stderr.count("it is empty")
+    assert ("constraints: it is empty" in result.stderr) == refused

@@ -116,7 +116,7 @@ def _judge(
     values = np.where(zero, 0.0, values)
     sizes = np.abs(values[~zero])
     moves = (np.abs(slopes[~zero]) + noise) / sizes
-    if stationary and zero.any():
+    if zero.any() and (stationary or point.residual < floor * length):
         doubt = probe_flat(point, vectors[zero], np.abs(spectrum.values[zero]), length) or doubt
     if errors.is_noisy(length):
         resolved = not zero.any()  # Noise hides whether an eigenvalue is zero or negative.

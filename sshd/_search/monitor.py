@@ -14,7 +14,7 @@ _WIDENING = 20  # Up a wall like x⁴, the steps have by then grown by this fact
 _OVERFLOWING = 1e100  # A force that grows by this factor ends any path, before it overflows.
 _LEADING = 0.1  # The frame is watched for a tail while it has this share of the whole force.
 
-_PATIENCE = 12  # The steps for which the residual may fail to halve before the path is judged.
+_PATIENCE = 24  # The steps for which the residual may fail to halve before the path is judged.
 _WINDING = 4  # A path is a tangle once it is this many times as long as its ends are apart.
 
 
@@ -86,18 +86,18 @@ class Monitor:
         So a cycle of any period is seen within a few turns, as in Brent's method.
         """
         self._path, self._idle = self._path + step, self._idle + 1
-        if self._residual < self._least / 2:
-            self._least, self._window = self._residual, _PATIENCE
+        halved = self._residual < self._least / 2
+        if halved:
+            self._least = self._residual
         elif self._idle < _PATIENCE:
             return None
         elif self._may_circle and self._path > _WINDING * norm(self._x - self._mark):
             return Status.UNSETTLED
         elif self._idle < self._window:
             return None
-        else:
-            self._window *= 2
+        self._window = _PATIENCE if halved else 2 * self._window
         self._mark, self._path, self._idle = self._x, 0.0, 0
-        return Status.MAX_STEPS if self._window > 2 * _PATIENCE else None
+        return None if halved else Status.MAX_STEPS
 
 
 class _Tail:

@@ -105,8 +105,14 @@ class Remedies:
         return True
 
     def measure(self, tried: int) -> bool:
-        """When progress is slow, stop relying on a model. If noise is the cause, give up."""
-        self._walk.curvature.is_model = False
+        """When progress is slow, stop relying on a model. If noise is the cause, give up.
+
+        Steps also crawl where the curvature is lost in rounding. The check tells if that is a tail.
+        """
+        walk, here = self._walk, self._walk.here
+        walk.curvature.is_model = False
+        if here.residual < here.errors.floor * walk.length:
+            walk.polished = walk.check().doubt is Status.DIVERGED
         return not self._is_noise()
 
     def look_again(self, tried: int) -> bool:

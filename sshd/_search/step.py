@@ -88,7 +88,7 @@ class Linearised:
         self._force = self._pull @ self._clean(self._slopes)
 
     def _clean(self, slopes: Vector) -> Vector:
-        return slopes * (np.abs(slopes) > self.point.errors.slope)
+        return slopes * (np.abs(slopes) > self.point.errors.noise)
 
     @property
     def distance(self) -> float:

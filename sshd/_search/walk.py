@@ -62,7 +62,7 @@ class Walk:
     ) -> None:
         self.tolerance, self._length, self._eigenvalues = tolerance, length, eigenvalues
         self.any_index = self.measures = index is None
-        self.steps, self._tau, self.fade = 0, 0.0, fade
+        self.steps, self._tau, self.fade, self._centred = 0, 0.0, fade, False
         self._largest, self._longest, self._radius = norm(start.x), 0.0, np.inf
         self.here, self._fitted_unit = start.fitted(), dimer.unit(start.x)
         self._checked: tuple[Point, Certificate] | None = None
@@ -142,6 +142,12 @@ class Walk:
         here, self.polished = self.here, True
         if here.residual <= here.errors.noise / MARGIN**2:
             return
+        if here.errors.is_noisy(self.length) and not self._centred:
+            # The steps ended at the edge of the noise. Go on from the middle of it, once.
+            self._centred, self.polished = True, False
+            return self._move(
+                here.at(here.moved(local.polish(_FIRST_RADIUS * self.length))), np.inf
+            )
         if here.hessian.is_costly:  # The step is as good as the differences that are spent on it.
             self.curvature.is_model, self._time = False, 1 / here.errors.floor
             goal = _POLISH_GAIN * self.tolerance * self.length

@@ -18,7 +18,7 @@ def prove(
     """Enclose every stationary point of a formula, and prove that there is no other.
 
     Interval arithmetic shows of each box that it holds no stationary point, or exactly one. The
-    other boxes are halved. The work grows about tenfold with each variable.
+    other boxes are halved. On the sphere their number grows about twentyfold with each variable.
 
     Parameters
     ----------

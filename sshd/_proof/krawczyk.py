@@ -39,7 +39,8 @@ def examine(system: System, boxes: Interval) -> Outcome:
     steps = (boxes - centre)[..., None]
     slopes &= slopes0 + (hessians @ steps[:, None])[..., 0]  # The mean value theorem.
 
-    # Constant factors move no stationary point. These give the blocks of J like sizes.
+    # A positive factor on E or on an equation changes no stationary point and no index. These
+    # give the blocks of J like sizes, whatever the units.
     sizes = slopes.largest.max(axis=2)
     sizes[:, 0] = np.fmax(sizes[:, 0] * EPS, hessians.largest[:, 0].max(axis=(1, 2)))
     factors = np.where((sizes > 0) & (sizes < np.inf), 1 / sizes, 1.0)[..., None]
@@ -47,15 +48,14 @@ def examine(system: System, boxes: Interval) -> Outcome:
 
     guess, shifts = _multipliers(slopes, slopes0.middle)
     multipliers, normals = shifts + guess, slopes[:, 1:]
-    residual = join(
-        [_lagrangian(slopes0, guess)[..., None], values0[:, 1:, None] * factors[:, 1:]], 1
-    )
+    equations = values0[:, 1:, None] * factors[:, 1:]
+    residual = join([_lagrangian(slopes0, guess)[..., None], equations], 1)  # F(z₀)
     zeros = exactly(np.zeros((len(boxes), system.m, system.m)))
     upper = join([_lagrangian(hessians, multipliers[..., None]), normals.transposed], 2)
-    jacobian = join([upper, join([normals, zeros], 2)], 1)
-    steps = join([steps, shifts], 1)
+    jacobian = join([upper, join([normals, zeros], 2)], 1)  # J(Z)
+    steps = join([steps, shifts], 1)  # Z − z₀
 
-    inverse = exactly(-_inverse(jacobian.middle))
+    inverse = exactly(-_inverse(jacobian.middle))  # −Y, so the next line is K − z₀.
     moves = (inverse @ residual + (inverse @ jacobian + np.eye(d + system.m)) @ steps)[..., 0]
     image = moves[:, :d] + centre
     empty = outside | values[:, 1:].misses(0) | _lagrangian(slopes, multipliers).misses(0)

@@ -22,6 +22,7 @@ def wells(p):
     return (p[0] ** 2 - 1) ** 2 + (p[1] - p[0] ** 3 / 3) ** 2
 
 
+@pytest.mark.slow
 def test_the_papers_energy_yields_its_whole_landscape():
     found, exact = (
         sshd.explore(problem, CASE.x0, progress=False)

@@ -1,0 +1,1 @@
+"""Branches of stationary points through a parameter: continuation, events and switching."""

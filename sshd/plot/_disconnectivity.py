@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from scipy.cluster.hierarchy import DisjointSet
 
 from .._landscape import Landscape
+from ._graph import degenerate_points, mark_degenerate
 from ._style import HALO, INK, axes, expect, index_style
 
 _NUMBERED = 20  # Beyond so many minima, their numbers overlap.
@@ -69,6 +70,10 @@ def disconnectivity(
         for node, x, y in zip(nodes, *places, strict=True):
             if few if labels is None else labels:
                 ax.annotate(str(node), (x, y), offset, **style)
+    flat = degenerate_points(landscape)
+    if hollow := [(across[n], energies[n]) for n in across if landscape.points[n] in flat]:
+        mark_degenerate(ax, np.array(hollow), 7 if few else 3)
+        ax.legend(frameon=False, fontsize="small")
     if not minima:
         ax.text(0.5, 0.5, "no minimum was found", transform=ax.transAxes, ha="center")
     ax.margins(y=0.1)

@@ -15,7 +15,7 @@ from sshd._base.errors import Breakdown
 from sshd._catalogue.entry import flat_axes
 from sshd._linalg.matrices import norm
 
-from .formula_report import ROWS
+from .formula import ROWS
 from .notebook._report import say, table
 
 _EXAMINED = 20  # So many of the lowest points without a transition are examined as passes.

@@ -13,7 +13,7 @@ from built import ACTIVATED, ROOT
 from matplotlib import pyplot as plt
 from test_notebooks import code_cells, defaults, read_parameters
 
-from sshd_book import formula
+from sshd_book import formula_settings
 from sshd_book.notebook import _report
 from sshd_book.paper import CASES, compare
 
@@ -199,7 +199,7 @@ def test_the_report_opens_with_its_kind_and_says_what_is_there(report, given, op
     ],
 )
 def test_names_are_shared_among_spheres_in_the_one_way_that_fits(energy, count, order):
-    assert formula.variables_of(energy, None, None, f"{count} spheres") == order.split()
+    assert formula_settings.variables_of(energy, None, None, f"{count} spheres") == order.split()
 
 
 def test_no_column_of_the_file_bears_another_variable_s_name(report, tmp_path, monkeypatch):

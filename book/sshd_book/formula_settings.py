@@ -1,0 +1,202 @@
+"""The settings of the report on a user's formula: its variables, constraint, start and budgets."""
+
+import os
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sshd import Periodic, Problem, Sphere, Spheres, Unconstrained, explore, find_saddle, prove
+from sshd._base.checks import Array, Frame, Vector
+from sshd._problem.expression.names import key
+from sshd._proof.system import System
+
+from .notebook._parameters import ParameterError, afford
+from .notebook._readers import integer, named, number, text
+from .notebook._typed import tidy, unbracketed
+
+_BOX = 10.0  # The proof's box reaches this many times as far from the origin as the start does.
+_INTERVALS = 120_000_000  # A proof computes so many intervals in about four seconds.
+_COSTLIEST = 5000  # With more intervals to a box, those seconds cover too few boxes to finish.
+_PROVABLE = 8  # In more variables they never suffice.
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Show a refusal as its message alone, without a traceback."""
+    try:
+        yield
+    except ValueError as error:
+        raise ParameterError(str(error)) from None
+
+
+def names(value: object) -> list[str]:
+    """Read names given as a list, or as ``x y``, ``x, y`` or ``['x', 'y']``."""
+    typed = " ".join(map(text(), value)) if isinstance(value, list | tuple) else text()(value)
+    return re.findall(r"""[^\s,;'"]+""", unbracketed(typed.strip()))
+
+
+def equations(value: object) -> str:
+    """Read a constraint as "sphere", "none", "4 spheres" or equations. Nothing means none."""
+    absent = value is None or value is False  # YAML reads "no" and "off" as False.
+    parts = value if isinstance(value, list | tuple) else [] if absent else [value]
+    typed = "; ".join(text()(part).strip() for part in parts)
+    typed = re.sub("['\"]", "", unbracketed(typed.strip())).strip()
+    word = re.sub(r"sshd\.|[\s()]", "", tidy(typed).lower())
+    if word in ("sphere", "none", "unconstrained", ""):
+        return "sphere" if word == "sphere" else "none"
+    if match := re.fullmatch("spheres([0-9]{1,6})|([0-9]{1,6})spheres", word):
+        return f"{integer(at_least=1)(match[1] or match[2])} spheres"
+    if not set("=<>≤≥") & set(typed):
+        raise ValueError(
+            f"{typed[:60]!r} must be sphere, none, a count as in '4 spheres', "
+            "or equations as in 'x^2/4 + y^2 + z^2 = 1'"
+        )
+    return typed
+
+
+def new_file(value: object) -> str:
+    """Read the name of a file that can be written."""
+    path = Path(os.path.expanduser(text()(value)))
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"{path} must name a file in a folder that exists")
+    return str(path)
+
+
+def periods(value: object) -> dict[str, float] | float:
+    """Read one period for all variables, or periods by name as in ``x: 2pi, y: 360``."""
+
+    def period(typed: object) -> float:
+        spelt = re.sub(r"(?<=\d) *(?=pi|π)", "*", typed) if isinstance(typed, str) else typed
+        return number(above=0)(spelt)
+
+    by_name = isinstance(value, dict) or set("=:") & set(str(value))
+    return named(period)(value) if by_name else period(value)
+
+
+def variables_of(
+    energy: str, variables: list[str] | None, constants: Mapping[str, float] | None, typed: str
+) -> list[str]:
+    """The variables of the formula and of the constraint's equations, if both can be read."""
+
+    def read(constraint: Any) -> list[str]:
+        problem = Problem.from_expression(
+            energy, variables=variables, constants=constants, constraint=constraint
+        )
+        return list(problem.variables or ())
+
+    count = spheres(typed)
+    try:
+        found = read(Sphere() if count else Unconstrained() if typed == "none" else typed)
+        if count < 2:
+            return found
+        with suppress(ValueError):  # It is refused if the names' natural order could mix points.
+            return read(Spheres(count))
+        return _point_by_point(found, count)
+    except ValueError as error:
+        raise ParameterError(f"energy, variables, constants or constraints: {error}") from None
+
+
+def spheres(constraints: str) -> int:
+    """How many unit spheres a constraint names."""
+    match = re.fullmatch("([0-9]+) spheres", constraints)
+    return int(match[1]) if match else int(constraints == "sphere")
+
+
+def _point_by_point(names: list[str], count: int) -> list[str]:
+    """Group names such as x1 and y2 by their numbers or by their letters, if only one way fits."""
+    parts = [(key(name).rstrip("0123456789"), re.sub(r"^.*\D", "", key(name))) for name in names]
+    letters, numbers = (list(dict.fromkeys(part[k] for part in parts)) for k in (0, 1))
+    if len(letters) * len(numbers) != len(names) or (len(letters), len(numbers)).count(count) != 1:
+        raise ValueError(
+            f"the names {', '.join(names):.80} leave open which share each of the {count} spheres; "
+            "list all the coordinates point by point, as in -p variables 'x1 y1 z1 x2 y2 z2'"
+        )
+    if len(letters) == count:
+        return names
+    return [n for k in numbers for n, part in zip(names, parts, strict=True) if part[1] == k]
+
+
+def periods_of(
+    given: Mapping[str, float] | float | None, variables: list[str], constraints: str
+) -> dict[str, float] | None:
+    """The period of each variable that has one."""
+    if not given:
+        return None
+    if constraints != "none":
+        raise ParameterError("periods are for free variables: add -p constraints none")
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(variables, given)
+    spelt = {key(name): name for name in variables}
+    if strays := [name for name in given if key(name) not in spelt]:
+        raise ParameterError(f"periods: {strays[0]} is not among {', '.join(variables):.80}")
+    return {spelt[key(name)]: period for name, period in given.items()}
+
+
+def box_of(problem: Problem, box: Array | None, start: Vector) -> list[Any] | None:
+    """The proof's box: the user's, or else one around the origin for the unbounded variables."""
+    if box is not None:
+        return box.tolist() * (len(start) if len(box) == 1 else 1)
+    if isinstance(problem.constraint, Sphere | Spheres):
+        return None
+    reach = float(f"{_BOX * np.abs(start).max():.1g}") or _BOX
+    lengths = getattr(problem.constraint, "periods", [None] * len(start))
+    return None if all(lengths) else [None if p else [-reach, reach] for p in lengths]
+
+
+def proof_budget(problem: Problem, box: Any, given: int | None) -> int:
+    """As many boxes as take a few seconds, or 0 if that is hopeless. A bad box is refused."""
+    if given is None:
+        # Under a continuous symmetry no point is isolated, so none can be proved.
+        if problem.symmetry in ("charges", "atoms") or (problem.dimension or 0) > _PROVABLE:
+            return 0
+        cost = System(problem).cost
+        given = round(_INTERVALS // cost, -3) if cost <= _COSTLIEST else 0
+    if given:
+        prove(problem, box, 1)
+    return given
+
+
+def start_of(problem: Problem, x0: Vector | None, seed: int) -> Vector:
+    """The user's start, or a random point near the constraint at which the energy is defined."""
+    variables = problem.variables or ()
+    if x0 is not None:
+        if len(x0) != len(variables):
+            raise ValueError(f"x0 has {len(x0)} entries for the variables {', '.join(variables)}")
+        return x0
+    rng, reasons = np.random.default_rng(seed), []
+    for size in (1, 0.1, 10, 1e-3, 1e3, 1e-6, 1e6, 1e-10, 1e10):
+        for low in (0.2, -1, -1, -1, -1, -1):  # Positive first, for roots and logarithms.
+            draw = size * rng.uniform(low, 1, len(variables))
+            x0 = np.array([float(f"{value:.3g}") for value in draw])  # Short, for the page.
+            try:
+                start_and_frame(problem, x0, 0, None)
+                return x0
+            except ValueError as error:
+                reasons.append(error)
+    raise ValueError(
+        f"none of {len(reasons)} random starts would do, so check the formula and the constraints, "
+        f"or give x0. The first failed thus: {reasons[0]}"
+    )
+
+
+def start_and_frame(
+    problem: Problem, x0: Vector, index: int, v0: Frame | None
+) -> tuple[Vector, Frame]:
+    """The start on the constraint and the directions, if `find_saddle` accepts them."""
+    checked = find_saddle(problem, x0, index, v0=v0, max_steps=0, progress=False)
+    return checked.x, checked.eigenvectors[:index] if v0 is None else v0
+
+
+def check_exploration(problem: Problem, start: Vector, count: int) -> None:
+    """Refuse a false symmetry or period, or searches that a few steps show to take too long."""
+    began = time.process_time()
+    steps = find_saddle(problem, start, 0, max_steps=8, progress=False).steps
+    seconds = (time.process_time() - began) / (steps + 2) * 20 * count
+    afford(seconds=seconds, remedy="Lower max_searches.")
+    if problem.symmetry is not None or isinstance(problem.constraint, Periodic):
+        explore(problem, start, 0, max_searches=1, progress=False)

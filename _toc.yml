@@ -33,6 +33,8 @@ parts:
       - file: book/chapters/thomson
       - file: book/chapters/barriers
       - file: book/chapters/vortices
+      - file: book/chapters/branches
+      - file: book/chapters/nematic
   - caption: Use it
     chapters:
       - file: book/install

@@ -5,6 +5,8 @@ import typing as _typing
 
 from . import paper, problems
 from ._base.results import StepError, Trajectory
+from ._branches.follow import follow
+from ._branches.result import Branch, Diagram, Event
 from ._convergence import Convergence, convergence
 from ._defects import defects
 from ._geometry.constraints import Periodic, Sphere, Spheres, Unconstrained
@@ -25,7 +27,10 @@ from ._step import dynamics, step
 
 __all__ = [
     "Convergence",
+    "Branch",
+    "Diagram",
     "Equalities",
+    "Event",
     "Group",
     "Landscape",
     "Periodic",
@@ -48,6 +53,7 @@ __all__ = [
     "dynamics",
     "explore",
     "find_saddle",
+    "follow",
     "integrate",
     "paper",
     "problems",

@@ -10,7 +10,7 @@ from built import ROOT
 
 # From the top down, as in book/contributing.md. Each imports only from those after it.
 PAPER = "the files at the top"
-LAYERS = ["plot", "problems", "_landscape", "_paths", "_catalogue", "_search", PAPER]
+LAYERS = ["plot", "problems", "_branches", "_landscape", "_paths", "_catalogue", "_search", PAPER]
 LAYERS += ["_proof", "_compiled", "_problem", "_geometry", "_linalg", "_base"]
 
 

@@ -27,6 +27,7 @@ TOPICS = (
     "landscape",
     "paths",
     "proof",
+    "branches",
 )
 
 

@@ -66,7 +66,8 @@ def probe_flat(point: Point, flat: Frame, sizes: Vector, length: float) -> Statu
     """
     ways = [flat @ u @ flat for u in (point.gradient, point.x, point.space.random(1, 0)[0])]
     ways = [way / norm(way) for way in ways if norm(way)][: 1 if len(flat) == 1 else None]
-    if any(_fades(point, way, norm(flat @ way * sizes), length) for way in ways):
+    has_tails = not point.model.geometry.is_compact
+    if has_tails and any(_fades(point, way, norm(flat @ way * sizes), length) for way in ways):
         return Status.DIVERGED
     levels = {_LONG: 0.0, _SHORT: MARGIN**2 * point.errors.slope}
     if any(_is_line(point, way, t, length, level) for way in ways for t, level in levels.items()):

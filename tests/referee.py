@@ -30,12 +30,14 @@ CHEAP = {
     "barriers": {"n": 12, "max_energy": -15.4},
     "basins": {"starts": 600, "tau": 2**-7, "t_end": 20},
     "benchmark": {"topics": ["formula"]},
+    "branches": {"b_range": [4, 6], "s_range": [12, 15], "slices": 2},
     "condensate": {"n": 127, "max_index": 3, "grids": [31, 63], "n_2d": 31},
     "constraints": {"tau_exponents": [5, 6, 7], "t_end": 0.5},
     "dimer": {"tau_exponents": [5, 6, 7], "dimension": 14},
     "explicit": {"cases": ["a", "c"], "tau_exponent": 7, "t_end": 10, "stiffness": [10, 100]},
     "lemmas": {"cases": ["b", "d"], "dimension": 6, "index": 2, "long_steps": 10_000}
     | {"tau_exponents": [6, 7, 8], "t_end": 0.5},
+    "nematic": {"alpha": 10, "n": 10},
     "own_scheme": {"tau_exponents": [6, 7, 8], "t_end": 0.25},
     "saddle": {"n": 127},
     "theorem": {"cases": ["b", "d"], "dimension": 6, "index": 2, "t_end": 0.5, "samples": 1}

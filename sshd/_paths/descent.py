@@ -18,6 +18,7 @@ from .._linalg.matrices import norm
 from .._problem.model import Model
 from .._problem.problem import Problem
 from .._search.loop import search
+from .._search.monitor import Monitor
 from .._search.results import Saddle, Status
 from .flow import Flow
 
@@ -30,7 +31,7 @@ _ASKEW = 0.2  # But the force must then lie within this angle of the curve, in r
 _SLOPE_ERROR = 0.3  # It may miss its extrapolation by this share.
 _FALL = 0.3  # A step is shortened until that extrapolation keeps this share of the last force.
 _NOISE = 5.0  # A force below this multiple of the noise, or of the saddle's residual, is zero.
-_FADED = 1e-5  # So is one below this share of the largest: the steps' own errors hide it.
+_FAINT = 1e-5  # Slides resolve no force below this share of the largest, as in a very soft valley.
 _SAFETY, _SHRINK, _GROW = 0.8, 0.2, 2.0  # The usual control of the step, with bounded changes.
 _FIRST_STEP = 2.0**-5  # In units of the size of x. It is only a guess, which the control corrects.
 _MOST_STEPS = 1000  # A descent takes about fifteen.
@@ -80,7 +81,8 @@ def descent(
             elif end.converged:
                 return Branch(np.array([*curve, end.x]), end, end.status, model.gradients - before)
             else:
-                status = Status.NO_MINIMUM if end.status is Status.DIVERGED else end.status
+                endless = end.status in (Status.DIVERGED, Status.MAX_STEPS)
+                status = status if endless else end.status
                 break
     return Branch(np.array(curve), None, status, model.gradients - before)
 
@@ -103,6 +105,7 @@ class _Integrator:
     """The last few points of the curve, newest first, with the force along it at each.
 
     ``ages`` are their distances from the newest, and ``h`` is the length of the next step.
+    The force has ``faded`` once it is too weak to follow.
     """
 
     x: Array
@@ -111,9 +114,9 @@ class _Integrator:
 
     def __init__(self, flow: Flow, saddle: Saddle, direction: Vector) -> None:
         self.flow, rate = flow, -saddle.eigenvalues[0]
-        self.travelled = self.steepest = 0.0
+        self.travelled, self.faded = 0.0, False
         stated = (flow.model.problem.noise or 0.0) * np.sqrt(flow.model.d)
-        self.noise = _NOISE * max(saddle.residual, stated)
+        self.noise = self.faint = _NOISE * max(saddle.residual, stated)
         self.h: float = max(_FIRST_STEP * max(norm(saddle.x), 1.0), 2 * self.noise / rate)
         self._line = saddle.x, direction, 0.0, rate
 
@@ -123,18 +126,13 @@ class _Integrator:
         fall = self.slopes[1] - self.slopes[0]
         return self.slopes[0] / fall * self.ages[1] if fall > 0 else np.inf
 
-    @property
-    def faded(self) -> bool:
-        """Whether the force has become too weak to follow."""
-        return bool(self.slopes[0] <= self.noise < self.steepest)
-
     def nudge(self, direction: Vector) -> None:
         """Move by one step's error, lest a symmetry hold the flow on the way to another saddle."""
         self.x = self.x + direction * (_ACCURACY * self.travelled / norm(direction))
 
     def steps(self) -> Iterator[Vector]:
-        """Yield each point, until x has run off or the steps are lost in its rounding."""
-        farthest = self.h / EPS
+        """Yield each point, until x runs away or the steps are lost in its rounding."""
+        monitor, steepest = Monitor(self._line[0], 0.0, self.h), 0.0
         for _ in range(_MOST_STEPS):
             if not self.travelled:  # A first step that was far too long taught nothing of use.
                 self.flow.seed(self._line[0])
@@ -142,16 +140,19 @@ class _Integrator:
             shortest, travelled = _ACCURACY * self.travelled, self.travelled
             while self.h > shortest and self._foreseen() < _FALL * self.slopes[0]:
                 self.h *= _SAFETY
-            if self.h > shortest:
-                self._step()
-            else:
+            if corner := self.h <= shortest:
                 self._turn(shortest)
-            if self.travelled > farthest or self.h < EPS * norm(self.x[0]):
-                return
+            else:
+                self._step()
             if self.travelled > travelled:
-                self.steepest = max(self.steepest, self.slopes[0])
-                self.noise = max(self.noise, _FADED * self.steepest)
+                steepest = max(steepest, slope := self.slopes[0])
+                self.faint = max(self.noise, _FAINT * steepest)
+                self.faded = slope <= (self.faint if corner else self.noise) < steepest
                 yield self.x[0]
+                if monitor.judge(self.x[0], slope) is Status.DIVERGED:
+                    return
+            elif self.h < EPS * norm(self.x[0]):
+                return
 
     def _begin(self, x: Vector, direction: Vector, slope: float, rate: float) -> None:
         """Make the history a straight line that leads to x, on which the force grows at a rate."""
@@ -178,7 +179,7 @@ class _Integrator:
         An implicit Euler step turns it, and is good if it is no longer than the error allowed.
         """
         for slid in self.flow.slide(self.x[0], length):
-            if slid.residual <= max(_ASKEW * slid.force, self.noise):
+            if slid.residual <= max(_ASKEW * slid.force, self.faint):
                 break
         chord, rate = slid.x - self.x[0], (slid.force - self.slopes[0]) / length
         self.travelled, self.h = self.travelled + length, _GROW * length
@@ -199,10 +200,10 @@ class _Integrator:
         allowed = _ACCURACY * (self.travelled + _AHEAD * self.h)
         angle = min(_UNSOLVED * allowed / lever, _ASKEW)
         start = self.flow.geometry.retraction(guess)
-        for slid in self.flow.slide(start, lever, guess - anchor):
+        for slid in self.flow.slide(start, norm(guess - anchor) or lever, guess - anchor):
             blur = lever * self.noise / slid.force if slid.force else 0.0  # How far noise moves y.
             error = share * norm(slid.x - start) / (allowed + blur)
-            if slid.residual <= max(angle * slid.force, self.noise) or error > _UNSOLVED:
+            if slid.residual <= max(angle * slid.force, self.faint) or error > _UNSOLVED:
                 break
         else:
             error = np.inf

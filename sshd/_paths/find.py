@@ -12,6 +12,8 @@ from .._linalg.matrices import norm
 from .._problem.invariance import check_symmetry
 from .._problem.model import Model
 from .._problem.problem import Problem
+from .._search.find import _LOOSEST_TOLERANCE
+from .._search.loop import search
 from .._search.results import Saddle
 from .network import Network
 from .result import Path, at, nowhere
@@ -19,7 +21,6 @@ from .work import Work
 
 _QUIET_SECONDS = 3.0
 _STRINGS = 30  # By default, so many strings may add no transition to the shortest route.
-_LOOSEST_TOLERANCE = 1e-2
 _ROWS = 48  # The curve over one saddle has about so many rows.
 _NEAR = 0.1  # A saddle given roughly may be off by this share of its path's length.
 
@@ -52,7 +53,7 @@ def descend(
     """
     work = Work(_model(problem, "saddle", saddle, max_bytes), _tolerance(tolerance))
     x = work.model.start
-    top = work.search(x, 1, max_steps=0).saddle()
+    top = search(work.model, x, 1, tolerance=work.tolerance, max_steps=0).saddle()
     if top.index != 1:
         raise ValueError(f"saddle must be a point of index 1, but has index {top.index}")
     top = top if top.converged else work.search(x, 1).saddle()

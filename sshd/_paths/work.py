@@ -26,12 +26,14 @@ class Work:
 
     def search(self, x: Vector, index: int, **options: Any) -> Ending:
         ending = search(self.model, x, index, tolerance=self.tolerance, **options)
-        if index and ending.status is Status.NOT_SOFT:
+        symmetry, failed = self.model.problem._symmetry, ending.status is not Status.CONVERGED
+        exact = symmetry.name in ("atoms", "charges") or not len(symmetry.modes(x))
+        if index and failed and not exact:
             # Modes that are soft at the minima may be stiff here: a grid pins a collapsing core.
             plain = copy(self.model)
             plain.problem = copy(plain.problem)
             plain.problem.symmetry = None
-            ending = search(plain, ending.x, index, tolerance=self.tolerance)
+            ending = search(plain, x, index, tolerance=self.tolerance, **options)
             self.model.gradients = plain.gradients
         return ending
 

@@ -6,7 +6,6 @@ result need only be rough, since a search refines its summits.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -18,7 +17,7 @@ from .._linalg.matrices import norm
 from .._problem.model import Model
 from .._search.results import Saddle
 from .._search.spectrum import Spectrum
-from .flow import Flow
+from .flow import Flow, Slid
 
 # Successive strings across one gap have so many images between the ends, and start off the straight
 # way by this share of its length. The first is cheap, and the others try harder and elsewhere.
@@ -30,7 +29,7 @@ _SWEEPS = (
 _STRIDE = 0.5  # The longest move of an image in one sweep, in spacings.
 _SETTLED = 0.1  # The string is at rest once a sweep moves no image by more spacings than this.
 _ROUGH = 0.5  # A slide ends when its residual is this share of the force on the image before it.
-_MOST_MOVES = 30  # Or after so many moves, as when that force is all noise.
+_MOST_MOVES = 100  # Or after so many moves, as when that force is all noise.
 
 
 def summits(
@@ -75,20 +74,31 @@ def _first_curve(
 
 def _relax(flows: list[Flow], x: Array) -> tuple[Array, Vector]:
     """The images as the last sweep left them, and the force along the string at each."""
-    slopes = np.full(len(flows) + 2, np.nan)
+    slopes, residuals, forces = np.full((3, len(flows) + 2), np.nan)
+    slides: dict[int, Iterator[Slid]] = {}
+
+    def advance(i: int) -> None:
+        try:
+            x[i], slopes[i], forces[i], residuals[i] = next(slides[i])
+        except (Breakdown, StopIteration):  # Its neighbours may yet draw the image back.
+            residuals[i] = 0
+
     for _ in range(_SWEEPS * len(flows)):
         even, spacing = _spread(flows[0].geometry, x, len(slopes))
         x = even.copy()
         for i, flow in enumerate(flows, 1):
-            with suppress(Breakdown):  # Its neighbours may yet draw the image back.
-                first = 0.0
-                slide = flow.slide(even[i], _STRIDE * spacing, even[i + 1] - even[i - 1])
-                for slid in islice(slide, _MOST_MOVES):
-                    x[i], slopes[i], first = slid.x, slid.slope, first or slid.force
-                    if slid.residual <= _ROUGH * first:
-                        break
+            slides[i] = flow.slide(even[i], _STRIDE * spacing, even[i + 1] - even[i - 1])
+            advance(i)
+            enough = _ROUGH * forces[i]
+            for _ in range(_MOST_MOVES):
+                if residuals[i] > enough:
+                    advance(i)
         if np.linalg.norm(x - even, axis=1).max() < _SETTLED * spacing:
             break
+    # In a soft valley the force across the string would still hide the force along it.
+    for _ in range(_MOST_MOVES):
+        for i in np.flatnonzero(residuals > np.fmax.reduce(np.abs(slopes))).tolist():
+            advance(i)
     return x, slopes
 
 

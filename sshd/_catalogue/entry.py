@@ -47,7 +47,7 @@ def describe(
     error += _ROUNDING * norm(point.x)
     blur = float(error + _SHARP * way)
     length = way if way > _CLEAR * error else 1.0  # It is only a first guess.
-    degenerate, images = len(flat_axes(symmetry, point)) > 0, symmetry.images(point.x, blur)
+    degenerate, images = len(flat_axes(symmetry, point)) > 0, symmetry.images(point.x, 2 * blur)
     return Entry(replace(point, status=Status.CONVERGED), degenerate, True, images, length, blur)
 
 

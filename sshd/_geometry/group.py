@@ -1,7 +1,7 @@
 """A finite group of symmetries, from its generators: its elements, and what its subgroups fix."""
 
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -85,8 +85,15 @@ class Finite(Symmetry):
         self._listed(x.size)
         return [(self._apply(k, x), self._turn(k, u)) for k in range(len(self.group.generators))]
 
-    def subgroup(self, elements: Iterable[int], d: int) -> list[int]:
-        """The elements that these generate."""
+    def label(self, d: int) -> str:
+        """The order, and a number that another group is unlikely to share."""
+        landmarks = self._landmarks(d)
+        mark = self._distances(np.cos(np.arange(d)), landmarks).mean()
+        return self.name if self.name == "sign" else f"group of order {len(landmarks)}, {mark:.6g}"
+
+    def random_subgroup(self, d: int, generators: int, rng: np.random.Generator) -> list[int]:
+        """The elements of the subgroup that so many random elements generate."""
+        elements = rng.integers(len(self._landmarks(d)), size=generators)
         products, words = self._listed(d).products, [self._word(each, d) for each in elements]
         members, seen = [0], {0}
         for member in members:
@@ -139,7 +146,7 @@ class Finite(Symmetry):
 
     def _require_rigid(self, generator: int, x: Vector) -> None:
         """Refuse a map that changes the distances within a few generic points and the origin."""
-        name = f"generator {generator} (counting from 0) of the symmetry's Group"
+        name = generator_name(generator)
         others = np.random.default_rng(1).standard_normal((3, len(x)))
         points = np.array([0 * x, x, *(norm(x) / norm(row) * row for row in others)])
         with checks.first_call(name, x):
@@ -180,3 +187,7 @@ class Finite(Symmetry):
             if len(images) * point.nbytes > MAX_BYTES:
                 raise ValueError("an orbit of the symmetry's Group exceeds 1 GiB; give a subgroup")
         return _Elements(np.array(images), origins, np.reshape(products, (len(images), -1)).T)
+
+
+def generator_name(number: int) -> str:
+    return f"generator {number} (counting from 0) of the symmetry's Group"

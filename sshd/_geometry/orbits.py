@@ -25,6 +25,10 @@ class Symmetry:
     geometry: Geometry = Unconstrained()
     """The problem's constraint, for its periods."""
 
+    def label(self, d: int) -> str:
+        """Return the text by which a landscape's file recognises the symmetry again."""
+        return self.name
+
     def modes(self, x: Array) -> Array:
         """Return orthonormal rows that span the directions in which the symmetry moves x."""
         return np.empty((0, x.size))

@@ -65,7 +65,7 @@ def resume(path: Path, model: Model, settings: Settings, catalogue: Catalogue) -
 def _other_settings(old: Settings, new: Settings, model: Model) -> str | None:
     for name in ("constraint", "symmetry", "seed", "tolerance"):
         if getattr(old, name) != getattr(new, name):
-            return f"{name} ({getattr(old, name)})"
+            return f"{name} ({getattr(old, name)!s:.80})"
     for name in ("max_index", "max_energy"):
         before, after = getattr(old, name), getattr(new, name)
         if after is not None and (before is None or after < before):

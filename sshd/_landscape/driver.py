@@ -18,7 +18,7 @@ from .._base.errors import Breakdown
 from .._base.progress import Progress
 from .._catalogue.catalogue import Catalogue
 from .._linalg.matrices import norm, rough
-from .._problem.invariance import check_symmetry
+from .._problem.invariance import check_stationary_images, check_symmetry
 from .._problem.model import Model
 from .._problem.problem import Problem
 from .._search.find import find_saddle
@@ -60,8 +60,10 @@ def explore(
 
     From each point found, `find_saddle` searches down along up to 16 unstable directions, and up
     along the softest stable ones. From a transition state, steepest descent leads to the minima
-    that it joins. Then come random searches, until so many in a row have found nothing new that
-    more are unlikely to. It takes more of them while some points have seldom been met.
+    that it joins. Then come random searches, some within the subspaces that the subgroups of a
+    `Group` fix. They stop when those since the last new point are as many as those before it, and
+    at least a few dozen. It takes twice that or more while the Morse sum is wrong, or while some
+    points have seldom been met.
 
     Parameters
     ----------
@@ -83,6 +85,8 @@ def explore(
     direction
         ``"both"``, or ``"down"`` to search only downwards, from the starts that are stationary and
         from what is found near the others. That is far cheaper, but finds only what lies below.
+        On a torus or for a coercive energy, a wrong Morse sum also brings in Newton's method from
+        random starts, which may find points above.
     max_energy
         List and leave no point of a higher energy. The problem must state its ``energy``.
     effort
@@ -110,7 +114,8 @@ def explore(
     Raises
     ------
     ValueError
-        For a bad argument, or a checkpoint that is damaged, in use, or of another exploration.
+        For a bad argument; a symmetry or a period that the problem lacks; or a checkpoint that is
+        damaged, in use, or of another exploration.
 
     Warns
     -----
@@ -200,10 +205,14 @@ class _Exploration:
         self._due = began + max(1.0, (time.monotonic() - began) / _WRITING)
 
     def _accept(self, task: Task, outcome: Outcome) -> None:
-        status, gradients, entry, target = outcome
+        status, entry, target, gradients = outcome
         if entry is not None:
-            before = self.model.gradients
+            before, count = self.model.gradients, len(self.catalogue.entries)
             target = self.catalogue.number(entry)
+            if target == count and not entry.degenerate:
+                point = entry.point
+                force = point.residual + np.abs(point.eigenvalues).max() * entry.blur
+                check_stationary_images(self.model, point.x, force)
             gradients += self.model.gradients - before
         self.record.attempts.append(Attempt(task, target, status, gradients))
 
@@ -261,8 +270,8 @@ def _settings(
         max_index=None if max_index is None else checks.whole("max_index", max_index),
         seed=seed,
         tolerance=checks.positive("tolerance", tolerance),
-        constraint=type(geometry).__name__,
-        symmetry=problem._symmetry.name,
+        constraint=type(geometry).__name__ + str(getattr(geometry, "periods", "")),
+        symmetry=problem._symmetry.label(model.d),
         tangent_dimension=model.d - len(geometry.normals(x)),
         euler_characteristic=geometry.euler_characteristic(model.d),
         gradient_at_x0=model.gradient(x).tolist(),

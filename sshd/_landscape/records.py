@@ -4,12 +4,16 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from .._catalogue.entry import Entry
 from .._search.results import Saddle, Status
 
 KINDS = ("refine", "start", "scatter", "leave", "descend")
 """Check a stationary start; search from a start, from a random place, or from a known point; and
 follow steepest descent from a transition state."""
+ANY = -1
+"""The index that is sought by Newton's method, which ends at a point of any index."""
 
 
 class Edge(NamedTuple):
@@ -45,6 +49,13 @@ class Task(NamedTuple):
     source: int | None
     sought: int
     trial: int
+
+    def random(self, seed: int) -> np.random.Generator:
+        """The source of this task's random choices."""
+        sought = self.sought % 2**32  # NumPy takes no negative seed.
+        return np.random.default_rng(
+            [seed, KINDS.index(self.kind), self.source or 0, sought, self.trial]
+        )
 
 
 class Attempt(NamedTuple):
@@ -136,7 +147,9 @@ def morse_sum(settings: Settings, entries: list[Entry]) -> int | None:
     """Σ (−1)^index over all images of all points, or None if that sum means nothing."""
     if settings.max_index is not None and settings.max_index < settings.tangent_dimension:
         return None
-    if settings.max_energy is not None or settings.direction == "down":
+    # On a sphere there are maxima, which lie below no start.
+    partial = settings.euler_characteristic is None or settings.constraint.startswith("Sphere")
+    if settings.max_energy is not None or (settings.direction == "down" and partial):
         return None
     total = 0
     for entry in entries:
@@ -144,3 +157,18 @@ def morse_sum(settings: Settings, entries: list[Entry]) -> int | None:
             return None
         total += entry.images * (-1) ** entry.point.index
     return total
+
+
+def contradiction(settings: Settings, entries: list[Entry]) -> str | None:
+    """What Morse theory has against these being all the points, if anything."""
+    total, euler = morse_sum(settings, entries), settings.euler_characteristic
+    if None not in (total, euler) and total != euler:
+        return f"the Morse sum is {total}, but must be {euler}"
+    minima, passes = (sum(e.images or 1 for e in entries if e.point.index == k) for k in (0, 1))
+    limited = settings.max_index == 0 or settings.max_energy is not None
+    if limited or settings.direction == "down" or settings.constraint == "Equalities":
+        return None
+    # A degenerate point may be a pass whatever its index, and a continuum stands for many.
+    if minima > 1 and passes < (1 if any(e.degenerate for e in entries) else minima - 1):
+        return f"{passes} points of index 1 cannot join {minima} minima"
+    return None

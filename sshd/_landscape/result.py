@@ -12,7 +12,7 @@ from .._catalogue.entry import STATIONARY
 from .._paths.routes import lowest_route
 from .._search.results import Status
 from . import disk, file
-from .records import Record, Search, edges, meetings, morse_sum, transitions
+from .records import ANY, Record, Search, contradiction, edges, meetings, morse_sum, transitions
 
 _HIDING = (Status.STALLED, Status.UNRESOLVED, Status.NOT_SOFT)  # Such failures may hide a point.
 _FORMULA = ("=", "+", "-", "@")  # A spreadsheet runs a cell that begins with one of these.
@@ -42,8 +42,9 @@ class Landscape:
         need not be neighbours: for barriers use ``transitions``.
     searches : list of (source, sought, target, status, gradients)
         Named tuples, one for every search in the order of running. ``source`` is None for a search
-        from ``x0`` or from a random start, and ``sought`` is the index that it aimed at. ``target``
-        is None if it added or met no point of this landscape.
+        from ``x0`` or from a random start, and ``sought`` is the index that it aimed at; for
+        Newton's method, the index that it found. ``target`` is None if it added or met no point of
+        this landscape.
     failures : list
         The searches that ended at no stationary point. Some are to be expected, since a search in a
         direction where nothing lies must fail.
@@ -52,13 +53,14 @@ class Landscape:
         interruption came first. It does not prove that every point was found.
     unseen : float
         Chao's estimate of how many points were missed, from the numbers of those that were met only
-        once and only twice. It tends to be low, and cannot count what no search is able to reach.
+        once and only twice. It cannot count what searches seldom reach, so it is often zero when
+        points are missing.
     morse_sum : int or None
-        Σ (−1)^index, with x and −x both counted under the sign symmetry. None if it means nothing:
-        if a point has a zero eigenvalue, under other symmetries, or if a limit hides points.
+        Σ (−1)^index, with each point counted by its multiplicity. None if it means nothing: if a
+        point has a zero eigenvalue or no multiplicity, or if a limit hides points.
     euler_characteristic : int or None
-        What the Morse sum of a complete landscape equals, on spheres. Equality is necessary for
-        completeness, but not sufficient.
+        What the Morse sum of a complete landscape equals: on spheres, on a torus, and for a
+        coercive energy. Equality is necessary for completeness, but not sufficient.
     non_isolated : list of int
         The numbers of the points that lie in a continuum which the symmetry does not explain. Each
         stands for its continuum; in more than eight coordinates, for all of the same index, nullity
@@ -75,8 +77,8 @@ class Landscape:
         self.multiplicities = [e.images if e.isolated else None for e in self._entries]
         self.searches = []
         for (kind, source, sought, _), target, status, gradients in shown:
-            if kind == "refine" and target is not None:  # It took whatever index it found.
-                sought = self.points[target].index
+            if kind == "refine" or sought == ANY:  # It took whatever index it found.
+                sought = 0 if target is None else self.points[target].index
             self.searches.append(Search(source, sought, target, status, gradients))
         self.transitions = transitions(shown)
         self.edges = edges(self._entries, shown)
@@ -226,12 +228,20 @@ class Landscape:
         settings = self._record.settings
         counts = Counter(point.index for point in self.points)
         by_index = ", ".join(f"{counts[k]} of index {k}" for k in sorted(counts))
+        classes = ""
+        if settings.symmetry != "none":
+            counted = None not in self.multiplicities
+            states = _count(sum(filter(None, self.multiplicities)), "state")
+            classes = f", up to symmetry ({states} in all)," if counted else ", up to symmetry,"
+        flaw = contradiction(settings, self._entries)
         yield (
             f"Landscape of {_count(len(self.points), 'point')}"
             + (f" ({by_index})" if counts else "")
-            + ("" if settings.symmetry == "none" else ", up to symmetry,")
-            + f" and {_count(len(self.transitions), 'transition')}."
+            + f"{classes} and {_count(len(self.transitions), 'transition')}."
+            + (f" INCOMPLETE: {flaw}, so points are MISSING." if flaw else "")
         )
+        if flaw:
+            yield "Raise effort or give more starts. It may also be that the energy is not smooth."
         causes = Counter(search.status.name for search in self.failures).most_common()
         yield (
             f"Searches: {len(self.searches):,}, of which {len(self.failures):,} failed"
@@ -242,19 +252,19 @@ class Landscape:
                 yield f"{status.name}: {status}."
         yield from self._untraced()
         if self.finished:
-            yield "Finished: further searches had stopped finding new points."
+            yield "Finished: searches had stopped finding new points. Others may still exist."
         else:
             yield "NOT finished: the budget max_searches, or an interruption, stopped it."
         yield (
-            f"Points met only once: {self._times[1]:,}; only twice: {self._times[2]:,}. "
-            f"That suggests about {self.unseen:,.0f} unseen."
+            f"Points met only once: {self._times[1]:,}; only twice: {self._times[2]:,}."
+            + (f" That suggests {self.unseen:,.0f} or more unseen." if self.unseen >= 1 else "")
         )
         if settings.max_index is not None:
             yield f"Points of index above {settings.max_index} were not sought."
         if settings.max_energy is not None:
             yield f"Points of energy above {settings.max_energy:g} were not sought."
         if settings.direction == "down":
-            yield "Only points below the starts were sought."
+            yield "Points below the starts were sought, and those above may be missing."
         if settings.constraint == "Equalities":
             yield "If the constraint has several pieces, those without a start may be unexplored."
         total, euler = self.morse_sum, self.euler_characteristic
@@ -262,11 +272,6 @@ class Landscape:
             yield "No Morse count applies, so nothing tests whether points are missing."
         elif total == euler:
             yield f"Morse sum {total} = Euler characteristic: necessary, not sufficient."
-        else:
-            yield (
-                f"Morse sum {total}, but Euler characteristic {euler}: points are MISSING, "
-                "or the energy is not smooth everywhere."
-            )
         if flat := sum(entry.degenerate and entry.isolated for entry in self._entries):
             yield (
                 f"Degenerate: {_count(flat, 'point')} with a zero eigenvalue, "

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from .._base.checks import Vector
 from .._base.errors import Breakdown
 from .._geometry.constraints import Periodic, Unconstrained
+from .._geometry.group import generator_name
 from .._linalg.matrices import norm
 from .model import Model
 
 _NUDGES = (0.1, 1.0)  # Tests are made these shares of its size from x0, which may be too symmetric.
 _SLACK = 1e-6  # The relative mismatch that rounding may cause, with room to spare.
+_FORCE_MARGIN = 1e3  # Rounding may leave this multiple of a point's force at its image.
 _NOISE_MARGIN = 6.0  # Noise alone gives a mismatch under twice its own typical length.
 
 
@@ -36,6 +38,17 @@ def check_symmetry(model: Model, tolerance: float) -> None:
             _check_images(model, x, max(_SLACK, tolerance))
 
 
+def check_stationary_images(model: Model, x: Vector, force: float) -> None:
+    """Refuse a group that fails at a stationary point, whose gradient is zero within ``force``.
+
+    An energy may be symmetric wherever `check_symmetry` looks, and yet have a bump elsewhere.
+    """
+    symmetry = model.problem._symmetry
+    for number, (y, _) in enumerate(symmetry.examples(x, x) if symmetry.name == "group" else ()):
+        if _mismatch(model, y, 0 * x) > _FORCE_MARGIN * force + _noise(model):
+            raise ValueError(f"{generator_name(number)} changes the energy")
+
+
 def _check_images(model: Model, x: Vector, slack: float) -> None:
     symmetry, gradient = model.problem._symmetry, model.gradient(x)
     for number, (y, expected) in enumerate(symmetry.examples(x, gradient)):
@@ -45,7 +58,7 @@ def _check_images(model: Model, x: Vector, slack: float) -> None:
         )
         if off_constraint or error > slack * norm(gradient) + _noise(model):
             raise ValueError(
-                f"generator {number} (counting from 0) of the symmetry's Group changes the "
+                f"{generator_name(number)} changes the "
                 f"{'constraint' if off_constraint else 'energy'}"
                 if symmetry.name == "group"
                 else f'the problem does not have symmetry="{symmetry.name}": '

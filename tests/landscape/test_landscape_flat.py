@@ -49,6 +49,25 @@ def test_a_ring_is_one_continuum(c, radius):
     assert distances == pytest.approx([radius, 0], abs=1e-6) and landscape.non_isolated == [0]
 
 
+@pytest.mark.parametrize(
+    ("text", "x0", "indices"),
+    [
+        ("(x^2 + y^2 - 0.02^2)^2", [0.7, 0.3], [0, 2]),
+        ("((x/0.003)^2 - 1)^4 + y^2", [0.002, 0.3], [0, 0, 1]),
+    ],
+)
+def test_small_features_are_found_from_a_distant_start(text, x0, indices):
+    landscape = explore(plane(text), x0)
+    assert [point.index for point in landscape.points] == indices
+    assert landscape.points[-1].x == pytest.approx([0, 0], abs=1e-8)
+
+
+def test_the_poles_are_found_beyond_circles():
+    problem = sshd.Problem.from_expression("(y^2 - 0.36)^2", variables="x y z")
+    heights = sorted(point.x[1] for point in explore(problem, [0.8, 1, 1]).points)
+    assert heights == pytest.approx([-1, -0.6, 0, 0.6, 1], abs=1e-6)
+
+
 def test_a_curve_that_bends_back_is_one_continuum():
     landscape = explore(plane("(x^2/9 + y^2 - 1)^2"), [1, 0.5])
     assert [point.index for point in landscape.points] == [0, 2] and landscape.non_isolated == [0]

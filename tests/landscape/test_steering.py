@@ -86,7 +86,8 @@ def test_a_checkpoint_goes_on_with_wider_limits(narrow, path):
 def test_the_estimate_of_unseen_points_falls_to_zero():
     short, whole = (explore(double_well(), [0, 0, 0], max_searches=n) for n in (20, 2000))
     assert short.unseen > 3 and len(short.points) < 27
-    assert whole.unseen == 0 and len(whole.points) == 27 and "about 0 unseen" in str(whole)
+    assert whole.unseen == 0 and len(whole.points) == 27 and "unseen" not in str(whole)
+    assert "or more unseen" in str(short) and "Others may still exist" in str(whole)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,15 @@
 """Every notebook, run with other values, gives a page without holes or names what to change."""
 
 import subprocess
+from types import SimpleNamespace
 
 import nbformat
 import pytest
 import referee
 from built import ACTIVATED, NOTEBOOKS, ROOT
 from nbformat.v4 import new_code_cell, new_notebook
+
+from sshd_book import condensates
 
 
 @pytest.fixture(autouse=True)
@@ -76,6 +79,16 @@ def test_the_vortices_own_up_to_a_coarse_grid_a_higher_minimum_and_no_barrier():
     assert "The grid decides the vortex's stability" in text
     assert "is not the ground state.** At that speed the central vortex" in text
     assert "no minimum" in text and "The barrier is" not in text
+
+
+def test_the_vortices_name_failed_searches_and_a_saddle_without_a_way_down(monkeypatch):
+    points = [SimpleNamespace(index=index, energy=index / 2) for index in (0, 1, 6)]
+    edges, said = [SimpleNamespace(source=1)], []
+    monkeypatch.setattr(condensates, "say", said.append)
+    landscape = SimpleNamespace(points=points, edges=edges, searches=range(47), failures=range(12))
+    condensates.say_landscape(landscape)
+    assert "Of the 47 searches, 12 failed" in said[0]
+    assert said[0].count("No search got down") == 1 and "index 6 with $E = 3.0000$" in said[0]
 
 
 @pytest.mark.slow

@@ -16,7 +16,6 @@ from .._base.checks import EPS, Array, Vector
 from .._base.errors import Breakdown
 from .._linalg.matrices import norm
 from .._problem.model import Model
-from .._problem.problem import Problem
 from .._search.loop import search
 from .._search.monitor import Monitor
 from .._search.results import Saddle, Status
@@ -24,19 +23,19 @@ from .flow import Flow
 
 _ORDER = 3
 _ACCURACY = 1e-3  # The error allowed in one step, as a share of the way travelled.
-_AHEAD = 10  # That way includes so many steps to come, since at the saddle it is zero.
-_UNSOLVED = 3.0  # A slide may end this many errors short, since its last move takes most of that.
-_ASKEW = 0.2  # But the force must then lie within this angle of the curve, in radians.
+_AHEAD = 10  # So many steps to come count as travelled, or no error would be allowed at the saddle.
+_UNSOLVED = 3.0  # A slide may stop at this multiple of the error, since one more move follows.
+_ASKEW = 0.2  # A slide never stops while the force is more radians than this off the curve.
 # The force along the curve is resolved too, lest a straight step jump a minimum and a ridge.
-_SLOPE_ERROR = 0.3  # It may miss its extrapolation by this share.
-_FALL = 0.3  # A step is shortened until that extrapolation keeps this share of the last force.
+_SLOPE_ERROR = 0.3  # That force may differ from its extrapolation by this share.
+_FALL = 0.3  # A step is shortened until the extrapolated force keeps this share of the last.
 _NOISE = 5.0  # A force below this multiple of the noise, or of the saddle's residual, is zero.
 _FAINT = 1e-5  # Slides resolve no force below this share of the largest, as in a very soft valley.
 _SAFETY, _SHRINK, _GROW = 0.8, 0.2, 2.0  # The usual control of the step, with bounded changes.
 _FIRST_STEP = 2.0**-5  # In units of the size of x. It is only a guess, which the control corrects.
 _MOST_STEPS = 1000  # A descent takes about fifteen.
 _NEAR = 2e-2  # The share of the way that may be left to a search for the minimum.
-_SURE = 1e-2  # A search that has all but this share of that behind it can end at one minimum only.
+_SURE = 1e-2  # That search stops once it is within this share of its radius from a known minimum.
 
 Known = Callable[[float, Vector], Saddle | None]
 """It gives the minimum within a distance of x, if one has been checked already."""
@@ -51,20 +50,13 @@ class Branch:
     end: Saddle | None
     """The checked minimum, if one was reached."""
     status: Status
-    gradients: int
-
-
-def one_way(problem: Problem, saddle: Saddle, side: float, tolerance: float) -> Branch:
-    """Descend from a checked index-1 point, along ``side`` times its first eigenvector."""
-    return descent(Model(problem, saddle.x, tried=()), saddle, side, tolerance)
 
 
 def descent(
     model: Model, saddle: Saddle, side: float, tolerance: float, known: Known = lambda *_: None
 ) -> Branch:
-    """Follow the flow until it rests, with a minimum near by. The model counts the calls."""
-    flow, curve, before = Flow(model, saddle), [saddle.x], model.gradients
-    rested, status = saddle.x, Status.NO_MINIMUM
+    """Follow the flow from a checked saddle, along ``side`` times its first eigenvector."""
+    flow, curve, rested, status = Flow(model, saddle), [saddle.x], saddle.x, Status.NO_MINIMUM
     # A trial may leave the energy's domain. The model tests every value that it gets back.
     with suppress(Breakdown), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         integrator = _Integrator(flow, saddle, side * saddle.eigenvectors[0])
@@ -79,12 +71,12 @@ def descent(
             if end is None:  # The flow only lingers, by a saddle or in a flat valley.
                 integrator.nudge(y - x)
             elif end.converged:
-                return Branch(np.array([*curve, end.x]), end, end.status, model.gradients - before)
+                return Branch(np.array([*curve, end.x]), end, end.status)
             else:
                 endless = end.status in (Status.DIVERGED, Status.MAX_STEPS)
                 status = status if endless else end.status
                 break
-    return Branch(np.array(curve), None, status, model.gradients - before)
+    return Branch(np.array(curve), None, status)
 
 
 def _search(

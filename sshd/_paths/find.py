@@ -152,7 +152,9 @@ def _model(
         raise ValueError(f"a has {d} entries, but {name} has {len(x)}")
     if max_bytes != np.inf:
         what = f"{name} has {len(x):,} entries, so a curve of {_ROWS} states"
-        checks.fits(what, _ROWS * len(x), checks.positive("max_bytes", max_bytes), "use fewer unknowns")
+        checks.fits(
+            what, _ROWS * len(x), checks.positive("max_bytes", max_bytes), "use fewer unknowns"
+        )
     try:
         return Model(problem, x, max_bytes)
     except ValueError as error:

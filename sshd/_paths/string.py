@@ -28,8 +28,8 @@ _SWEEPS = (
 )
 _STRIDE = 0.5  # The longest move of an image in one sweep, in spacings.
 _SETTLED = 0.1  # The string is at rest once a sweep moves no image by more spacings than this.
-_ROUGH = 0.5  # A slide ends when its residual is this share of the force on the image before it.
-_MOST_MOVES = 100  # Or after so many moves, as when that force is all noise.
+_ROUGH = 0.5  # In a sweep, an image slides until its residual is this share of the force on it.
+_MOST_MOVES = 100  # A slide is cut short after so many moves, as when the force is all noise.
 
 
 def summits(

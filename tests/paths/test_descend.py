@@ -6,7 +6,6 @@ from clusters import lennard_jones
 from rugged import CONSTRAINTS, allen_cahn, true_ends, waves
 
 import sshd
-from sshd._paths.descent import one_way
 from sshd_book.surfaces import muller_brown
 
 FREE = sshd.Unconstrained()
@@ -93,14 +92,14 @@ def test_flat_minima_are_reached():
     assert path.converged and np.allclose(ends(path), [[-1, 0], [1, 0]], atol=1e-2)
 
 
-def test_the_ends_alone_are_cheap_and_their_cost_is_counted():
+def test_a_descent_is_cheap_and_its_cost_is_counted():
     problem, calls = lennard_jones(), []
     saddle, gradient = sshd.find_saddle(problem, NEARLY_A_RHOMBUS), problem.gradient
     problem.gradient = lambda x: calls.append(x) or gradient(x)
-    branches = [one_way(problem, saddle, side, 1e-8) for side in (1, -1)]
-    assert saddle.energy == pytest.approx(RHOMBUS)
-    assert [branch.end.energy for branch in branches] == pytest.approx([TETRAHEDRON] * 2)
-    assert sum(branch.gradients for branch in branches) == len(calls) < 1000
+    path = sshd.descend(problem, saddle)
+    energies = [point.energy for point in path.points]
+    assert energies == pytest.approx([TETRAHEDRON, RHOMBUS, TETRAHEDRON])
+    assert path.gradients == len(calls) < 300
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from .._problem.problem import Problem
 from .known import known
 from .moves import Move
 from .records import ANY, Record, Task, contradiction, meetings
-from .starts import AXES, scatter
+from .starts import AXES, between, scatter
 
 Kind = tuple[str, int | None, int]
 """A task without its trial: how it starts, the point that it leaves, and the index sought."""
@@ -28,6 +28,7 @@ _DESCENTS, _ASCENTS = 20, 150
 """There, descents and ascents from random starts are credited in advance with so many points. What
 the climbs miss is mostly a minimum or a maximum with its saddle, and a start lies in the basin of
 such a minimum about one time in ten, and of such a maximum one time in thirty."""
+_BETWEEN = 10  # The credit of those for other indices, which mostly start between two points.
 _SYMMETRIC = 100  # Under a Group, Newton's method from symmetric starts is credited with so many.
 _FRUITLESS = 60, 140, 70
 """The fewest fruitless searches: in up to two dimensions, in up to `_COVERED`, and in more."""
@@ -56,6 +57,7 @@ class Plan:
         self._top = min(
             self._room, self._room if settings.max_index is None else settings.max_index
         )
+        self._covers = self._top == self._room <= _COVERED
         self._targets = {a.task: a.target for a in self.attempts}
         # A start that lies beyond the limits is still a parent.
         parents = (a.target for a in self.attempts if a.task.kind == "refine")
@@ -80,6 +82,8 @@ class Plan:
             if task.kind != "scatter":
                 return Move(*common, self._starts[task.trial])
             rng = task.random(settings.seed)
+            if self._covers and 0 < task.sought < self._top and shown and task.trial % 3:
+                return Move(*common, *between(self._symmetry, places, rng))
             return Move(*common, *scatter(self._problem, places, shown, task.sought, rng))
 
         return [move(task) for task in tasks]
@@ -143,7 +147,8 @@ class Plan:
             return []
         # Meeting a rare point suggests unseen ones nearby, as in Good and Turing's estimate.
         worth: defaultdict[Kind, float] = defaultdict(float)
-        if self._top == self._room <= _COVERED:
+        if self._covers:
+            worth.update({("scatter", None, k): _BETWEEN for k in range(1, self._top)})
             worth["scatter", None, 0], worth["scatter", None, self._top] = _DESCENTS, _ASCENTS
         if self._symmetry.name == "group":
             worth["scatter", None, ANY] = _SYMMETRIC

@@ -170,5 +170,5 @@ def contradiction(settings: Settings, entries: list[Entry]) -> str | None:
         return None
     # A degenerate point may be a pass whatever its index, and a continuum stands for many.
     if minima > 1 and passes < (1 if any(e.degenerate for e in entries) else minima - 1):
-        return f"{passes} points of index 1 cannot join {minima} minima"
+        return f"too few points of index 1 are known to join {minima} minima"
     return None

@@ -82,7 +82,7 @@ def test_a_sum_that_stays_wrong_is_in_the_first_line_and_costs_more_searches():
 def test_two_minima_without_a_pass_are_a_warning():
     landscape = explore(double_well(1), [1], starts=[[-1]], max_searches=2)
     assert [p.index for p in landscape.points] == [0, 0]
-    assert "cannot join 2 minima" in str(landscape).splitlines()[0]
+    assert "to join 2 minima" in str(landscape).splitlines()[0]
 
 
 def test_a_generator_that_fails_only_near_one_point_is_refused():

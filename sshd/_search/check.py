@@ -115,7 +115,7 @@ def _judge(
     zero = np.abs(values) <= bounds
     values = np.where(zero, 0.0, values)
     sizes = np.abs(values[~zero])
-    moves = (np.abs(slopes[~zero]) + noise) / sizes
+    moves = (np.abs(slopes[~zero]) + errors.noise) / sizes
     if zero.any() and (stationary or point.residual < floor * length):
         doubt = probe_flat(point, vectors[zero], np.abs(spectrum.values[zero]), length) or doubt
     if errors.is_noisy(length):
@@ -133,8 +133,8 @@ def _judge(
         vectors[order],
         modes,
         stationary=stationary,
-        doubt=doubt or (None if resolved else Status.UNRESOLVED),
+        doubt=doubt or (Status.UNRESOLVED if stationary and not resolved else None),
         complete=whole or bool(values.max() > 0),
         newton=rest - slopes[~zero] / values[~zero] @ vectors[~zero],
-        uncertainty=float(moves.max(initial=norm(rest))),
+        uncertainty=float((moves + (noise - errors.noise) / sizes).max(initial=norm(rest))),
     )

@@ -53,9 +53,9 @@ class Curvature:
         """Eigenpairs that hold the frame, and a step of time tau to this relative accuracy."""
         return rayleigh_ritz(point, point.space.basis())
 
-    def trial(self, local: Linearised, radius: float, pace: float, stride: float) -> Trial:
+    def trial(self, local: Linearised, radius: float, stride: float) -> Trial:
         """Propose a step, and find its error."""
-        return local.measured_step(radius, pace)
+        return local.measured_step(radius)
 
     def carry(self, old: Point, new: Point) -> None:
         """Spare the next point those differences of the gradient that the last shows needless."""
@@ -111,11 +111,11 @@ class Secants(Curvature):
         self._model = SecantModel(point.space, index)
         self._blank, self._path = True, 0.0  # The path is that since the frame was last measured.
 
-    def trial(self, local: Linearised, radius: float, pace: float, stride: float) -> Trial:
+    def trial(self, local: Linearised, radius: float, stride: float) -> Trial:
         """The model learns from the gradient at the end of a step, even one that is refused."""
         if not self.is_model:
-            return local.measured_step(radius, pace)
-        old, trial = local.point, local.model_step(radius, pace, stride)
+            return local.measured_step(radius)
+        old, trial = local.point, local.model_step(radius, stride)
         moves = np.array([trial.x - old.x, old.slope_at(trial.x) - old.gradient])
         step, change = old.space.project(moves)
         if size := norm(step):

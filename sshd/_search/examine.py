@@ -12,8 +12,9 @@ from .spectrum import Sample, Spectrum, lobpcg, rayleigh_ritz, rough_lowest
 _ITERATIONS = 5000  # Enough for a stiff problem that has no preconditioner.
 _ROWS_PER_GUARD = 4  # The block has one spare row for so many, lest its edge split a cluster.
 _SPARE = 5  # An operator's products are dear, so it has these rows instead, which need none.
-_TIGHTEST, _LOOSEST = 1e-6, 1e-2  # The relative residual asked of a pair: at first, and at last.
-_PATIENCE = 50  # The iterations after which less is asked.
+_TIGHTEST = 1e-6  # This relative residual is asked of an eigenpair at first.
+_LOOSEST = 1e-2  # No more than this is ever allowed.
+_PATIENCE = 50  # After so many iterations the demand begins to ease.
 _OUTLIER = 1e3  # A value counts as at most this many times the block's last, or its error leaks.
 
 # Where products cost gradients.

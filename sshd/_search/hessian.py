@@ -78,6 +78,10 @@ class Hessian:
         x = self._space.x
         return self.size * norm(x) if self.is_operator else norm(self._magnitudes @ np.abs(x))
 
+    def size_along(self, rows: Frame) -> float:
+        """The size of the terms in the products with ``rows``."""
+        return self.size if self.is_operator else norm(self._magnitudes @ np.abs(rows).sum(axis=0))
+
     def product(self, rows: Frame) -> Frame:
         """The tangent Hessian times each of the tangent ``rows``."""
         return self._space.project(self.times(rows))

@@ -15,10 +15,10 @@ from .rows import lengths
 from .spectrum import Spectrum, truncated_cg
 
 _ROUNDINGS = 1e3  # Within so many rounding errors, a force or a curvature is that of an exact mode.
-_ACCURACY = 1e-4  # Of the relaxation across a mode. The curvature's error is its square,
-_ROUGH = 0.1  # so this will do for a mode that is soft even before it relaxes.
-_SOFT_CURVATURE = 0.03  # Of the softest eigenvalue across. At a point that it fixes, a mode has 1.
-_SOFT_FORCE = 0.01  # Of the force with which that eigenvalue resists a move of one length.
+_ACCURACY = 1e-4  # The relaxation across a mode has this error, and the curvature its square.
+_ROUGH = 0.1  # This error will do for a mode that is soft even before it relaxes.
+_SOFT_CURVATURE = 0.03  # A soft mode has less than this share of the softest eigenvalue across.
+_SOFT_FORCE = 0.01  # Its force is below this share of what that eigenvalue gives over one length.
 
 
 class Modes(NamedTuple):

@@ -14,7 +14,7 @@ _WIDENING = 20  # Up a wall like x⁴, the steps have by then grown by this fact
 _OVERFLOWING = 1e100  # A force that grows by this factor ends any path, before it overflows.
 _LEADING = 0.1  # The frame is watched for a tail while it has this share of the whole force.
 
-_PATIENCE = 24  # The steps for which the residual may fail to halve before the path is judged.
+_PATIENCE = 20  # The steps for which the residual may fail to halve before the path is judged.
 _WINDING = 4  # A path is a tangle once it is this many times as long as its ends are apart.
 
 

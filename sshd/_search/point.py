@@ -7,6 +7,7 @@ from .._linalg.matrices import norm
 from .._problem.model import Model
 from .hessian import Errors, Hessian
 from .preconditioner import Preconditioners, Tally
+from .rows import TINY
 from .tangent import TangentSpace
 
 _MISFIT = 10  # The dimer is changed only if its length is off by this factor.
@@ -78,10 +79,20 @@ class Point:
     def coarser(self) -> "Point":
         """The same point, with larger errors if the gradient may compute in single precision."""
         rounding, precision = self.resolution.rounding, self.model.precision
-        if rounding >= precision:
+        if max(rounding, EPS) >= precision:
             return self
         rounding = max(_COARSER * rounding, precision / _COARSER)
         return self.revised(resolution=replace(self.resolution, rounding=rounding))
+
+    def finer(self, flat: Frame) -> "Point":
+        """The same point, with smaller errors if no large entry of H acts on the rows ``flat``.
+
+        Variables of very different sizes make ‖H‖ large, but not the rounding in the others.
+        """
+        share = self.hessian.size_along(flat) / (self.errors.hessian_norm + TINY)
+        if not 0 < share < 1 / _COARSER or self.resolution.rounding != EPS:
+            return self
+        return self.revised(resolution=replace(self.resolution, rounding=share * EPS))
 
     def slope_at(self, x: Vector) -> Vector:
         """The gradient along the constraint at another x, for less than a whole point costs."""

@@ -66,8 +66,7 @@ def probe_flat(point: Point, flat: Frame, sizes: Vector, length: float) -> Statu
     """
     ways = [flat @ u @ flat for u in (point.gradient, point.x, point.space.random(1, 0)[0])]
     ways = [way / norm(way) for way in ways if norm(way)][: 1 if len(flat) == 1 else None]
-    has_tails = not point.model.geometry.is_compact
-    if has_tails and any(_fades(point, way, norm(flat @ way * sizes), length) for way in ways):
+    if any(_fades(point, way, norm(flat @ way * sizes), length) for way in ways):
         return Status.DIVERGED
     levels = {_LONG: 0.0, _SHORT: MARGIN**2 * point.errors.slope}
     if any(_is_line(point, way, t, length, level) for way in ways for t, level in levels.items()):
@@ -116,18 +115,18 @@ def _fades(point: Point, way: Vector, size: float, length: float) -> bool:
 
     At a degenerate point the slope returns on both sides, and in a continuum on neither or both. On
     a tail it returns on one side only. Beside a pole the curvature is large, but only very near.
+    A compact constraint has poles, but no tails.
     """
     errors, centre = point.errors, way @ point.gradient
-    far = 3.5 * max(
-        abs(float(way @ point.x)), length
-    )  # The move before last nearly reaches the origin.
+    # The move before last ends beside the origin, where features are likeliest.
+    far = MARGIN * max(abs(float(way @ point.x)) - length / 2, length)
     moves = far / MARGIN ** np.arange(np.log(far / length / _SHORT) / np.log(MARGIN))[::-1]
     largest, returns = np.zeros(2), np.zeros(2, bool)
     for move in moves:
         slopes = np.array([way @ _slope(point, side * move * way) for side in (1, -1)])
         pole = size > MARGIN * errors.floor and (abs(slopes - centre) < _FAINT * size * move).any()
-        if pole and move == moves[0]:
-            return True
+        if move == moves[0] and (pole or point.model.geometry.is_compact):
+            return bool(pole)
         level = abs(centre) + MARGIN * (errors.slope + errors.floor * move)
         largest = np.maximum(largest, np.nan_to_num(np.abs(slopes), nan=np.inf))
         returns |= largest > level
@@ -135,7 +134,7 @@ def _fades(point: Point, way: Vector, size: float, length: float) -> bool:
             return False
     # Far out on a tail, even a slope below the expected errors may fall steadily.
     steady = largest.min() <= abs(centre) and 0 < abs(centre) < _FAINT**2 * largest.max()
-    return bool(steady or _FAINT * largest.max() > level)
+    return bool(steady or (returns.any() and largest.min() < _FAINT * largest.max()))
 
 
 def _is_line(point: Point, way: Vector, reach: float, length: float, least: float) -> bool:

@@ -51,11 +51,18 @@ class Remedies:
         """Return the status with which the search ends, or None if it goes on."""
         remedy, budget = REMEDIES.get(event, (None, 0))
         tried, self._tried[event] = self._tried[event], self._tried[event] + 1
-        if remedy is not None and tried < budget and remedy(self, tried):
-            return None
+        if remedy is not None and tried < budget:
+            here = self._walk.here
+            if event not in (Status.WRONG_INDEX, Status.DIVERGED):  # Noise can cause all others.
+                if here.coarser() is not here:
+                    remedy = Remedies.look_again
+                elif is_noisy(here):
+                    return Status.STALLED
+            if remedy(self, tried):
+                return None
         if event is Status.UNSETTLED and self._index is None:
             return Status.NONE_NEAR
-        return Status.STALLED if event is Status.MAX_STEPS else event
+        return event
 
     def push_off(self, tried: int) -> bool:
         """Leave a point of the wrong index along the eigenvectors of the wrong sign."""
@@ -95,7 +102,7 @@ class Remedies:
     def break_cycle(self, tried: int) -> bool:
         """Slow the frame, which changes cycles but not saddles; and every second time, jump."""
         walk, last, frame = self._walk, self._walk.curvature.last, self._walk.frame
-        if not self._persistent or last is None or self._is_noise():
+        if not self._persistent or last is None:
             return False
         if tried % 2:
             way, frame = self._generic(last.vectors[: walk.index + GUARDS], tried), None
@@ -105,15 +112,15 @@ class Remedies:
         return True
 
     def measure(self, tried: int) -> bool:
-        """When progress is slow, stop relying on a model. If noise is the cause, give up.
+        """When progress is slow, stop relying on a model.
 
-        Steps also crawl where the curvature is lost in rounding. The check tells if that is a tail.
+        Steps also crawl where the curvature is lost in rounding. The check then finds the cause.
         """
         walk, here = self._walk, self._walk.here
         walk.curvature.is_model = False
         if here.residual < here.errors.floor * walk.length:
-            walk.polished = walk.check().doubt is Status.DIVERGED
-        return not self._is_noise()
+            walk.polished = walk.check().doubt is not None
+        return True
 
     def look_again(self, tried: int) -> bool:
         """When steps or the check fail, fit the differences anew and measure every step.
@@ -121,11 +128,11 @@ class Remedies:
         If the check found a slope that the steps missed, take the check's own Newton step.
         """
         walk, here = self._walk, self._walk.here
-        if self._is_noise():
-            return False
         check = walk.check() if walk.polished else None
         was_rough = check is None and (walk.curvature.is_model or here.hessian.one_sided)
         walk.here, walk.measures = here.fitted().coarser(), True
+        if check is not None and check.doubt and walk.here is here:
+            walk.here = here.finer(check.vectors[check.values == 0])
         if check is not None and not check.stationary:
             released = len(check.modes.rows) < len(here.space.modes)
             if released and norm(check.newton) > _NEAR * walk.length:
@@ -137,11 +144,6 @@ class Remedies:
             walk.here = here.revised()
         walk.set_out(walk.index, walk.frame, walk.curvature.last)
         return True
-
-    def _is_noise(self) -> bool:
-        """Whether the gradient has noise that is neither stated nor due to single precision."""
-        here = self._walk.here
-        return here.coarser() is here and is_noisy(here)
 
     def _leave(self, base: Certificate, way: Vector, frame: Frame | None, rows: Frame) -> None:
         """Set out from ``base``. Within the span of ``rows``, turn away from the last runaway."""

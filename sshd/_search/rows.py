@@ -14,9 +14,7 @@ TINY = 1e-290
 # rounding error; a row that shrinks again in the second was nothing else.
 _LEAST_LEFT = (1e-11, 0.1)
 _DEPENDENT = 1e-13  # An eigenvalue of the Gram matrix below this is rounding error: a repeated row.
-# Little has cancelled, so one pass is enough, if more than this is left:
-_SAFE_LENGTH = 0.3  # of the length of a single row,
-_SAFE_SQUARE = 0.1  # or of the least squared singular value of several.
+_SAFE = 0.3  # One pass is enough if it leaves this share of every row, since little has cancelled.
 
 
 def without(rows: Normals, u: Array) -> Array:
@@ -56,7 +54,7 @@ def orthonormal(rows: Frame, *others: Normals) -> Frame:
         if len(rows) == 1:
             size = norm(rows[0])
             rows = rows / size if size > least else rows[:0]
-            if not least < size < _SAFE_LENGTH:
+            if not least < size < _SAFE:
                 break
             continue
         gram = rows @ rows.T
@@ -65,6 +63,6 @@ def orthonormal(rows: Frame, *others: Normals) -> Frame:
         weights, mixing = eigenpairs(gram * scale[:, None] * scale)
         keep = weights > _DEPENDENT
         rows = np.dot(mixing[keep] / np.sqrt(weights[keep, None]) * scale, rows)
-        if keep.all() and weights.min(initial=1) * sizes.min(initial=1) ** 2 > _SAFE_SQUARE:
+        if keep.all() and weights.min(initial=1) * sizes.min(initial=1) ** 2 > _SAFE**2:
             break
     return rows

@@ -17,12 +17,13 @@ from .tangent import TangentSpace
 _NEW = 1e-5  # A vector adds a direction if more than this share of it lies outside the span.
 _LOST = 0.1  # A direction is dropped once the tangent space holds less of its square than this.
 _LATEST = 0.2  # The weight of the latest curvature in that guessed for an unexplored direction.
-_MOST_RISE = 30  # It counts as at most so many times that guess: a flat step says nothing of it.
-_SOFTENING, _SOFTEST = 0.2, 0.3  # The power and the least value of the ratio in `_soften`.
-_SHIFT, _MARGIN = 1.5, 0.03  # In units of the most negative eigenvalue, and of the soft ones.
+_SOFTENING = 0.2  # `_soften` scales the model by this power of the curvature found over foreseen.
+_SOFTEST = 0.3  # That ratio counts as at least this, since one step is little evidence.
+_SHIFT = 1.5  # The update shifts the model by this multiple of its most negative eigenvalue.
+_MARGIN = 0.03  # This share of the soft eigenvalues is added, to keep it from being singular.
 _SINGULAR = 1e-14  # Relative to the stiffest of several steps, a smaller weight is rounding error.
-_ENTRIES = 20_000  # The memory is about so many numbers, which keeps a step to milliseconds,
-_FEWEST_ROWS, _BLOCKS = 24, 4  # but at least so many rows, and so many more for each of the index.
+_ENTRIES = 20_000  # The model holds about so many numbers, which keeps a step to milliseconds.
+_FEWEST_ROWS = 24  # It holds at least so many rows, and four more for each direction of ascent.
 
 
 class SecantModel:
@@ -33,7 +34,7 @@ class SecantModel:
 
     def __init__(self, space: TangentSpace, index: int) -> None:
         d, self._index = len(space.x), index
-        self._space, self._room = space, max(_ENTRIES // d, _FEWEST_ROWS + _BLOCKS * index)
+        self._space, self._room = space, max(_ENTRIES // d, _FEWEST_ROWS + 4 * index)
         self._precondition: Preconditioner = np.asarray
         self._basis = self._duals = self._latest = np.empty((0, d))
         self._matrix = np.empty((0, 0))
@@ -99,8 +100,10 @@ class SecantModel:
 
         self._latest = np.vstack([self._latest, steps])[-self._room // 3 :]
         curvature = float(np.abs(found).sum())
-        if rise := min(stiffness / self._scale, _MOST_RISE * curvature):  # As L-BFGS scales itself.
-            self._scale *= (rise / curvature) ** (1 - (1 - _LATEST) ** len(steps))
+        if stiffness and curvature:  # L-BFGS scales itself in the same way.
+            self._scale *= (stiffness / self._scale / curvature) ** (
+                1 - (1 - _LATEST) ** len(steps)
+            )
 
     def _soften(self, s: Vector, y: Vector) -> None:
         """BFGS is slow to unlearn a stiffness, as that of two atoms that have since moved apart.

@@ -4,7 +4,7 @@ With the frame held still, the displacement s obeys ds/dt = −R(g + Hs), where 
 Along an eigenvector of the symmetric part of RH, with eigenvalue μ, the solution at time τ is
 −Rg·(1 − exp(−τμ))/μ. That is stable for every τ, leaves a point of the wrong index (some μ < 0)
 exponentially fast, and as τ → ∞ tends to Newton's step exactly when the index is right. The time
-τ is chosen so that the step stays within a radius and the frame turns only a little.
+τ is chosen so that the step stays within a radius.
 """
 
 from typing import NamedTuple
@@ -15,11 +15,10 @@ from scipy.special import exprel
 from .._base.checks import Array, Frame, Vector
 from .._linalg.matrices import eigenpairs, norm
 from .point import Point
-from .rows import TINY, span, without
+from .rows import TINY, span
 from .spectrum import Spectrum
 
 # The frame.
-_TURN = 0.25  # The largest sum of squared sines of the angles by which one step turns the frame.
 _MOST_GAIN = 10  # The largest exponent by which a component grows, lest the rows become parallel.
 _STRAY = 1e-9  # A smaller component is rounding error, and must not break a symmetry of the frame.
 
@@ -29,15 +28,13 @@ _OVERFLOW = 200  # The largest exponent of an unstable direction, so that the st
 _LONGEST = 1e30  # In times of a gradient step: it bounds τ where the energy has no curvature.
 _GRID, _REFINEMENTS = np.linspace(0, 1, 24), 2  # τ is bracketed on a logarithmic grid, twice.
 
-# The error of a step, and its correction.
+# The error of a step.
 _RETRACTION_ERROR = 1e-14  # Of ‖x‖: rounding, which a tiny step must not count as curvature.
-_GROWING = 3  # A force that grows as t² moves x by τ/3 of its last value, if nothing resists.
 _STIFF = 30  # A direction with τμ above this has come to rest within the step.
 _MASKING = 10  # A stiff force this many times the soft one hides it, as in Rosenbrock's valley.
-_RETURNS = 3  # The most returns to the floor of such a valley in one trial. One is made only if
-_SHORT_RETURN = 4  # it is shorter than the step over this,
-_SOFT_ERROR = 32  # and the soft error, above the step over this, could decide the trial.
-_NEGLIGIBLE = 1e-5  # A smaller error is not worth the gradient that its correction costs.
+_RETURNS = 3  # One trial returns to the floor of such a valley at most so often.
+_SHORT_RETURN = 4  # A return must be this many times shorter than the step.
+_SOFT_ERROR = 32  # None is needed if the soft error is this many times shorter than the step.
 
 # A step on a model of the Hessian.
 _LENIENCE = 0.3  # The weight of its error, since the next update mends what is the model's fault.
@@ -113,78 +110,48 @@ class Linearised:
         slope = abs(mixing[-1] @ self._frame @ self._slopes)
         return slope, slope / (abs(curvatures[-1]) + TINY)
 
-    def _plan(
-        self, radius: float, pace: float, longest: float = np.inf
-    ) -> tuple[Vector, float, bool]:
-        """The step along the axes, its time, and whether it is Newton's."""
-        values = self.spectrum.values
-        tau, newton = self._time(radius)
-        if tau > longest:
-            tau, newton = longest, newton and longest * self.rates[0] > 1
-        while len(self._frame):
-            overlap = turn(self._frame, values, pace * tau) @ self._frame.T
-            if len(overlap) - (overlap**2).sum() <= _TURN:
-                break
-            tau, newton = tau / 2, False
-        return self._steps(np.array([tau]))[0], tau, newton
-
-    def model_step(self, radius: float, pace: float, stride: float) -> Trial:
-        """As `measured_step`, on a model of the Hessian: one gradient, and no correction.
+    def model_step(self, radius: float, stride: float) -> Trial:
+        """As `measured_step`, on a model of the Hessian. ``stride`` is the longest step so far.
 
         However short the step, a model errs in the directions that it has not explored. So only
-        the curvature along the step is tested. ``stride`` is the longest step so far allowed.
+        the curvature along the step is tested.
         """
-        point, (values, vectors) = self.point, self.spectrum
-        step, tau, newton = self._plan(radius, pace, _SETTLING * stride / norm(self._force))
+        values, vectors = self.spectrum
+        tau, newton = self._time(radius)
+        if tau > (longest := _SETTLING * stride / norm(self._force)):
+            tau, newton = longest, newton and longest * self.rates[0] > 1
+        step, x, length, bend = self._propose(tau)
         s = step @ self.axes
-        straight = point.x + s @ vectors
-        x = point.model.geometry.retraction(straight)
-        length, bend = norm(step) + TINY, norm(x - straight) - _RETRACTION_ERROR * norm(x)
-        surprise = self._clean(vectors @ point.slope_at(x) - self._slopes - values * s)
+        surprise = self._clean(vectors @ self.point.slope_at(x) - self._slopes - values * s)
         error = abs(surprise @ s) / (np.abs(self._slopes) @ np.abs(s) + TINY)
         return Trial(x, tau, length, max(_LENIENCE * error, bend / length), newton, on_model=True)
 
-    def measured_step(self, radius: float, pace: float) -> Trial:
-        """Step at most ``radius``, and compare the gradient found there with the one foreseen.
-
-        The frame turns at ``pace`` times its rate in (2.1).
-        """
-        point, (values, vectors) = self.point, self.spectrum
-        step, tau, newton = self._plan(radius, pace)
-        geometry, straight = point.model.geometry, point.x + step @ self.axes @ vectors
-        x = geometry.retraction(straight)
-        length, bend = norm(step) + TINY, norm(x - straight) - _RETRACTION_ERROR * norm(x)
-        foreseen, stiff, first = self._force - self.rates * step, self.rates * tau > _STIFF, x
+    def measured_step(self, radius: float) -> Trial:
+        """Step at most ``radius``, and compare the gradient found there with the one foreseen."""
+        point, vectors = self.point, self.spectrum.vectors
+        tau, newton = self._time(radius)
+        step, first, length, bend = self._propose(tau)
+        foreseen, stiff, x = self._force - self.rates * step, self.rates * tau > _STIFF, first
         for retry in range(_RETURNS + 1):
-            gradient = point.slope_at(x)
-            surprise = self._clean(self._pull @ (vectors @ gradient) - foreseen)
-            # The response to a force that grows as t², exact for small and for large τμ.
-            response = surprise / (np.abs(self.rates) + _GROWING / tau)
-            outside = self._outside(gradient, tau) if len(values) < point.space.dimension else 0.0
-            fast = (response * stiff) @ self.axes @ vectors + outside
-            slow = (response * ~stiff) @ self.axes @ vectors
+            surprise = self._clean(self._pull @ (vectors @ point.slope_at(x)) - foreseen)
+            # This is the response to a force that grows as t², exact for small and for large τμ.
+            response = surprise / (np.abs(self.rates) + 3 / tau)
+            fast, slow = ((response * part) @ self.axes @ vectors for part in (stiff, ~stiff))
             # On the wall of a curved valley the strong force back to the floor masks the weak one
             # along it. So go back to the floor and look again.
             masked = norm(surprise * stiff) > _MASKING * norm(surprise * ~stiff)
             useful = norm(fast) < length / _SHORT_RETURN and norm(slow) > length / _SOFT_ERROR
             if retry == _RETURNS or not (masked and useful):
                 break
-            x = geometry.retraction(x + fast)
-        error = max(norm(x - first + fast + slow), bend) / length
-        if _NEGLIGIBLE < error < 1:
-            x = geometry.retraction(x + fast + slow)
-        return Trial(x, tau, length, error, newton)
+            x = point.model.geometry.retraction(x + fast)
+        return Trial(x, tau, length, max(norm(x - first + fast + slow), bend) / length, newton)
 
-    def _outside(self, gradient: Vector, tau: float) -> Vector:
-        """The response to the part of a gradient that the subspace misses, by one line search."""
-        point, vectors = self.point, self.spectrum.vectors
-        force = -without(vectors, point.space.project(gradient))
-        if norm(force) <= point.errors.noise:
-            return np.zeros_like(force)
-        direction = without(vectors, point.preconditioners.last(force[None]))
-        direction /= norm(direction[0]) + TINY
-        curvature = abs(point.hessian.times(direction)[0] @ direction[0])
-        return direction[0] * (direction[0] @ force) / (curvature + _GROWING / tau)
+    def _propose(self, tau: float) -> tuple[Vector, Vector, float, float]:
+        """The step along the axes, its end, its length, and how far the constraint bends it."""
+        step = self._steps(np.array([tau]))[0]
+        straight = self.point.x + step @ self.axes @ self.spectrum.vectors
+        x = self.point.model.geometry.retraction(straight)
+        return step, x, norm(step) + TINY, norm(x - straight) - _RETRACTION_ERROR * norm(x)
 
     def _steps(self, taus: Vector) -> Array:
         return (

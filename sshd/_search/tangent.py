@@ -17,7 +17,7 @@ from .._linalg.solvers import Inverse
 from .rows import TINY, orthonormal, span, without
 
 _STREAM = 2307  # Keeps these random numbers apart from a user's, who may draw x0 with a small seed.
-_PENALTY = 1e6  # Of ‖H‖: it holds a long chain's links, and leaves ten digits for the rest.
+_PENALTY = 1e6  # A penalty of so many ‖H‖ holds a long chain's links, and leaves ten digits.
 _BAND = 100  # Up to this bandwidth, factors cost no more than a few hundred products.
 
 

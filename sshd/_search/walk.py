@@ -27,9 +27,6 @@ _STRIDES = 30  # The problem's length is at most so many of the longest step.
 
 _ROUGH = 0.03  # The accuracy of inner iterations far from the goal, where the step errs more.
 _FINE = 1e-4  # Their accuracy at best, during Newton's steps.
-_NEWTON_TIME = (
-    1e3  # After Newton's step, expect so much longer a time that no shift slows the next.
-)
 _POLISH_REACH = 1e-4  # In lengths. A longer polish, along a soft mode, is not trusted.
 _POLISH_GAIN = 3e-5  # A polish by differences aims to end at this share of the tolerance.
 
@@ -122,7 +119,7 @@ class Walk:
         while self._radius > max(EPS * norm(here.x), _SMALLEST * self.tolerance * self.length):
             try:
                 stride = max(self._radius, self._longest)
-                trial = self.curvature.trial(local, self._radius, self.pace, stride)
+                trial = self.curvature.trial(local, self._radius, stride)
                 there = here.at(trial.x) if trial.error <= 3 * _AIM else None
             except ArithmeticError:
                 failure, self._radius = Status.BREAKDOWN, _SHRINKAGE * self._radius
@@ -156,6 +153,9 @@ class Walk:
         step = local.polish(max(_POLISH_REACH, self.tolerance) * self.length)
         if step.any() and (there := here.at(here.moved(step))).residual < here.residual:
             self._move(there, np.inf)
+            # Where the features are far smaller than x, one step leaves digits to be won.
+            squares = _FINE * here.residual < there.residual < _ROUGH * here.residual
+            self.polished = here.hessian.is_costly or not squares
 
     def jump(self, x: Vector) -> None:
         """Go to the point of the constraint near x, without following the dynamics."""
@@ -192,7 +192,6 @@ class Walk:
         self._longest = max(self._longest, trial.length)
         self._time, self._lag, self._accuracy = trial.tau, self.pace * trial.tau, _ROUGH
         if trial.newton:  # Quadratic convergence needs solves that err less than the step is long.
-            self._time *= _NEWTON_TIME
             self._accuracy = min(max(_FIRST_RADIUS * trial.length / self.length, _FINE), _ROUGH)
 
     def _move(self, there: Point, tau: float) -> None:

@@ -154,9 +154,12 @@ def test_zero_modes_that_spoil_a_search_are_named():
     assert "Zero modes that no declared symmetry explains: 6" in str(found)
 
 
-def test_lengths_a_billion_apart_give_no_false_minimum():
-    found = find_saddle(free("(x^2-1)^2 + ((y/1e-9)^2-1)^2", False), [0.7, 0.8e-9], 0, max_steps=99)
-    assert found.converged == (found.x == pytest.approx([1, 1e-9], rel=1e-6, abs=0))
+@both
+@pytest.mark.parametrize("unit", [1e-3, 1e-6, 1e-9])
+def test_lengths_far_apart_give_the_minimum(unit, exact):
+    found = find_saddle(free(f"(x^2-1)^2 + ((y/{unit})^2-1)^2", exact), [0.7, 0.8 * unit], 0)
+    assert found.converged and found.x == pytest.approx([1, unit], rel=1e-6, abs=0)
+    assert found.eigenvalues == pytest.approx([8, 8 / unit**2], rel=1e-4)
 
 
 @both

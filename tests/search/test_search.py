@@ -96,6 +96,22 @@ def test_stiff_chains_in_every_form_from_a_rough_start(form, d, index, linear):
     assert (found.hessians == 0) == (form is None)
 
 
+@pytest.mark.parametrize("form", [sparse.csr_array, aslinearoperator, None])
+@pytest.mark.parametrize(("asked", "least"), [(7, 7), ("all", 83)])
+def test_as_many_eigenvalues_as_were_asked_for(form, asked, least):
+    exact, x0, _ = chain(84, 1)
+    problem = sshd.Problem(exact.gradient, form and (lambda x: form(exact.hessian(x))))
+    found = find_saddle(problem, x0, 1, eigenvalues=asked)
+    assert_saddle(exact, found, 1)
+    assert len(found.eigenvalues) == len(found.eigenvectors) >= least
+
+
+def test_all_the_eigenvalues_include_those_of_declared_modes():
+    x0 = np.random.default_rng(0).normal(size=120)
+    found = find_saddle(sshd.problems.thomson(40), x0, 0, eigenvalues="all")
+    assert found.converged and (len(found.eigenvalues), found.nullity) == (80, 3)
+
+
 def test_a_large_dense_hessian():
     problem, x0, _ = chain(420, 2, form=lambda a: a.toarray())
     assert_saddle(problem, find_saddle(problem, x0, 2), 2)
@@ -264,6 +280,8 @@ def test_only_a_long_run_shows_progress(capsys, monkeypatch):
         ({"max_steps": -1}, ValueError),
         ({"callback": 3}, TypeError),
         ({"max_bytes": 8}, ValueError),
+        ({"eigenvalues": 3}, ValueError),
+        ({"eigenvalues": "every"}, ValueError),
     ],
 )
 def test_bad_input_is_refused_by_name(keywords, error):
@@ -274,3 +292,5 @@ def test_bad_input_is_refused_by_name(keywords, error):
 def test_a_block_of_directions_that_cannot_fit_is_refused():
     with pytest.raises(ValueError, match="lower index"):
         find_saddle(sshd.Problem(lambda x: x), np.ones(100_000), 5000)
+    with pytest.raises(ValueError, match="lower eigenvalues"):
+        find_saddle(sshd.Problem(lambda x: x), np.ones(100_000), eigenvalues="all")

@@ -119,7 +119,7 @@ def test_a_tiny_sparse_or_operator_hessian_acts_as_the_dense_one(kind):
 
 
 @both
-@pytest.mark.parametrize("good_calls", [3, 9, 12, None])
+@pytest.mark.parametrize("good_calls", [3, 5, 7, None])
 def test_a_gradient_that_turns_nan(good_calls, exact):
     calls = itertools.count()
 
@@ -127,7 +127,7 @@ def test_a_gradient_that_turns_nan(good_calls, exact):
         bad = (
             x[1] > 0.9
             if good_calls is None
-            else next(calls) >= good_calls * (1 if exact else 4) + 2 * (not exact)
+            else next(calls) >= good_calls * (1 if exact else 5)
         )
         return 2 * D @ x + (np.nan if bad else 0)
 

@@ -15,13 +15,14 @@ from sshd.problems import condensate
 from . import Row
 
 _RESIDUAL = 1e-3
+_SHAKE = 0.1
 _QUICK = 5  # The starts that the quick version takes, of 20.
 
 
 def measure(full: bool) -> list[Row]:
     starts = cluster_starts()[: None if full else _QUICK]
     near, found = zip(*map(search_cluster, starts), strict=True)
-    work = f"38 Lennard-Jones atoms, index 1, from {len(starts)} starts"
+    work = f"38 Lennard-Jones atoms, index 1, from {len(starts)} starts near their saddles"
     return [
         Row(
             f"{work}: to residual 10⁻³",
@@ -35,8 +36,39 @@ def measure(full: bool) -> list[Row]:
             "calls",
             f"The mean. No residual is above {max(each.residual for each in found):.0e}.",
         ),
+        *(_shaken(atoms, full) for atoms in (7, 13)),
         _condensate(),
     ]
+
+
+def _shaken(atoms: int, full: bool) -> Row:
+    starts = shaken_starts(atoms)[: None if full else _QUICK]
+    near, found = zip(*map(search_cluster, starts), strict=True)
+    calls = [each.gradients for each in found]
+    return Row(
+        f"{atoms} atoms, index 1, from {len(starts)} rough starts: until polished and checked",
+        float(np.mean(calls)),
+        "calls",
+        f"The mean; the most is {max(calls):,}. Each start is the lowest minimum, shaken by "
+        f"{_SHAKE} in every coordinate. To residual 10⁻³ it takes {np.mean(near):.0f}. "
+        + _sella(starts),
+    )
+
+
+def shaken_starts(atoms: int) -> Array:
+    """The pentagonal bipyramid of 7 atoms or the icosahedron of 13, shaken in 20 seeded ways."""
+    angles = np.pi / 5 * np.arange(10)
+    ring = np.column_stack([np.cos(angles), np.sin(angles), 0.5 * (-1) ** np.arange(10)])
+    if atoms == 7:
+        places = np.vstack([ring[::2] * [1, 1, 0], [[0, 0, 0.6], [0, 0, -0.6]]])
+    else:
+        places = np.vstack([ring, [[0, 0, 0], [0, 0, 1.1], [0, 0, -1.1]]])
+    minimum = _converged(find_saddle(_cluster(), places.ravel(), 0)).x
+    return minimum + _SHAKE * np.random.default_rng(atoms).normal(size=(20, 3 * atoms))
+
+
+def _cluster() -> Problem:
+    return Problem(lambda x: _lennard_jones(x)[1], constraint=Unconstrained(), symmetry="atoms")
 
 
 def cluster_starts() -> Array:
@@ -48,8 +80,7 @@ def cluster_starts() -> Array:
 def search_cluster(x0: Vector) -> tuple[int, Saddle]:
     """The calls until the residual is first small, and the checked saddle."""
     states: list[SearchState] = []
-    problem = Problem(lambda x: _lennard_jones(x)[1], constraint=Unconstrained(), symmetry="atoms")
-    found = _converged(find_saddle(problem, x0, 1, callback=states.append, progress=False))
+    found = _converged(find_saddle(_cluster(), x0, 1, callback=states.append, progress=False))
     return next(state.gradients for state in states if state.residual <= _RESIDUAL), found
 
 
@@ -72,11 +103,14 @@ def _lennard_jones(x: Vector) -> tuple[float, Vector]:
 def _sella(starts: Array) -> str:
     if find_spec("sella") is None:
         return "Install Sella to see its calls here."
-    calls = np.mean([_sella_calls(x0) for x0 in starts])
-    return f"Sella {version('sella')} takes {calls:.1f} with its defaults, and checks no index."
+    calls = [count for count in map(_sella_calls, starts) if count is not None]
+    return (
+        f"Sella {version('sella')}, with its defaults, reaches that residual from {len(calls)} of "
+        f"the starts in a mean of {sum(calls) / max(len(calls), 1):.0f}, and checks no index."
+    )
 
 
-def _sella_calls(x0: Vector) -> int:
+def _sella_calls(x0: Vector) -> int | None:
     atoms = import_module("ase").Atoms(f"Ar{len(x0) // 3}", x0.reshape(-1, 3))
     calculator = import_module("ase.calculators.calculator").Calculator()
     calls = 0
@@ -93,7 +127,7 @@ def _sella_calls(x0: Vector) -> int:
     for _ in import_module("sella").Sella(atoms, logfile=None).irun(fmax=0, steps=1000):
         if np.linalg.norm(atoms.get_forces()) <= _RESIDUAL:
             return calls
-    raise RuntimeError("Sella did not reach the residual")
+    return None
 
 
 def _condensate() -> Row:

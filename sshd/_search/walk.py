@@ -104,10 +104,11 @@ class Walk:
         curvature.is_model &= not self.measures
         spectrum = curvature.last = curvature.spectrum(here, self.frame, self._time, self._accuracy)
         if self.any_index:  # Climbing along every negative eigenvector gives Newton's flow.
-            negative = int((spectrum.values < -here.errors.floor).sum())
+            whole = len(spectrum.values) == here.space.dimension
+            negative = int((spectrum.values < (0 if whole else -here.errors.floor)).sum())
             grown, self.frame = negative > self.index, None
             self.index = curvature.index = negative
-            if grown and len(spectrum.values) < here.space.dimension:
+            if grown and not whole:
                 return self.linearise()
         local = Linearised(here, spectrum, self.frame, self.index, self._lag)
         self.frame, self._lag = local.frame, 0.0

@@ -108,3 +108,22 @@ def test_any_index_keeps_the_symmetry_of_its_start_near_a_bifurcation(s, index, 
     found = find_saddle(charges, pyramid(base), None)
     assert (found.converged, found.index) == (True, index)
     assert found.x == pytest.approx(pyramid(best.x), abs=1e-4)
+
+
+@both
+def test_any_index_reaches_a_flat_pass(exact):
+    found = find_saddle(turned("x^6 - x^4 + y^2", exact)[0], [0.3, 0.01], None)
+    assert (found.status, found.nullity) == (Status.CONVERGED, 1)
+    assert found.x == pytest.approx([0, 0], abs=1e-4)
+
+
+@both
+@pytest.mark.parametrize(("text", "x"), [("exp(-x^2) + y^2", 3.767), ("1/(1 + x^2) + y^2", 71)])
+def test_a_search_that_starts_on_a_tail_ends_soon(text, x, exact):
+    found = find_saddle(turned(text, exact)[0], [x, 0], 0)
+    assert found.status is Status.DIVERGED and found.steps < 200
+
+
+def test_a_degenerate_circle_on_the_sphere_is_no_tail():
+    found = find_saddle(Problem.from_expression("z^3", variables="x y z"), [0.5, 0.85, 1e-9], None)
+    assert (found.status, found.nullity) == (Status.CONVERGED, 2)

@@ -235,13 +235,16 @@ class Landscape:
             classes = f", up to symmetry ({states} in all)," if counted else ", up to symmetry,"
         flaw = contradiction(settings, self._entries)
         yield (
-            f"Landscape of {_count(len(self.points), 'point')}"
+            (f"Points are MISSING: {flaw}. " if flaw else "")
+            + f"Landscape of {_count(len(self.points), 'point')}"
             + (f" ({by_index})" if counts else "")
             + f"{classes} and {_count(len(self.transitions), 'transition')}."
-            + (f" INCOMPLETE: {flaw}, so points are MISSING." if flaw else "")
         )
-        if flaw:
-            yield "Raise effort or give more starts. It may also be that the energy is not smooth."
+        if flaw and self.finished:
+            yield (
+                "Raise effort or give more starts. It may also be that the energy is not smooth "
+                "everywhere, or does not grow in every direction."
+            )
         causes = Counter(search.status.name for search in self.failures).most_common()
         yield (
             f"Searches: {len(self.searches):,}, of which {len(self.failures):,} failed"

@@ -51,10 +51,12 @@ def test_the_nearest_image_on_a_torus_with_a_generator_that_wraps(seed):
 
 def test_the_mean_over_a_subgroup_is_fixed_by_it():
     cube, x = resolve(CUBE), np.array([0.3, 1.1, -0.7])
-    for pair in np.random.default_rng(0).integers(0, 48, (10, 2)):
-        subgroup = cube.subgroup(pair, 3)
-        assert 48 % len(subgroup) == 0 and set(pair) <= set(subgroup)
+    rng, orders = np.random.default_rng(0), set()
+    for generators in 5 * (1, 2):
+        subgroup = cube.random_subgroup(3, generators, rng)
+        orders.add(len(subgroup))
         assert set(subgroup) <= set(cube.stabiliser(cube.symmetrised(x, subgroup), 1e-12))
+    assert len(orders) > 3 and not any(48 % order for order in orders)
 
 
 def test_a_group_pickles():

@@ -10,6 +10,7 @@ import io
 import itertools
 import re
 import sys
+import tempfile
 import time
 import traceback
 import warnings
@@ -218,9 +219,9 @@ def draw(path, seed):
 
 @contextlib.contextmanager
 def as_in_the_book():
-    """Matplotlib without windows, and in the book's style."""
+    """Matplotlib without windows and in the book's style, and an empty folder for any files."""
     plt.switch_backend("agg")
-    with plt.rc_context():
+    with plt.rc_context(), tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         use_style()
         yield
 

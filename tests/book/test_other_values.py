@@ -13,8 +13,7 @@ from sshd_book import condensates
 
 
 @pytest.fixture(autouse=True)
-def as_in_the_book(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def as_in_the_book():
     with referee.as_in_the_book():
         yield
 
@@ -109,7 +108,7 @@ def test_an_empty_entry_of_a_parameter_file_is_not_read_as_none(tmp_path, option
     nbformat.write(notebook, tmp_path / "in.ipynb")
     (tmp_path / "run.yaml").write_bytes("x0:\r\nconstraints:  # to do\r\n".encode("utf-8-sig"))
     command = ["papermill", "in.ipynb", "out.ipynb", *options]
-    result = subprocess.run(command, env=ACTIVATED, capture_output=True, text=True)
+    result = subprocess.run(command, cwd=tmp_path, env=ACTIVATED, capture_output=True, text=True)
     assert result.returncode == refused, result.stderr
     assert result.stderr.count("constraints: it is empty") == result.stderr.count("it is empty")
     assert ("constraints: it is empty" in result.stderr) == refused

@@ -7,8 +7,7 @@ from .rows import TINY
 
 _MARGIN = 4  # The steps go this many times nearer than the tolerance, so that the check agrees.
 
-_ENDLESS = 1e12  # In extents of the features: the distance at which any path ends, as on x + y².
-_FAR = 50  # In the same units: the distance at which a climb has left the features for good.
+_ENDLESS = 1e12  # Any path ends so many times farther off than it began, as on x + y².
 _WALL = 1e4  # A force that has grown by this factor may be that of a wall or of a pole.
 _WIDENING = 20  # Up a wall like x⁴, the steps have by then grown by this factor.
 _OVERFLOWING = 1e100  # A force that grows by this factor ends any path, before it overflows.
@@ -34,7 +33,7 @@ class Monitor:
         self, x: Vector, residual: float, length: float, may_circle: bool = False, fade: float = 0.0
     ) -> None:
         self._start, self._x, self._residual, self._may_circle = x, x, residual, may_circle
-        self._extent, self._curved = max(length, norm(x), 1.0), False
+        self._farthest = _ENDLESS * max(length, norm(x), 1.0)
         self._foot_force, self._foot_step, self._longest = residual, 0.0, 0.0
         self._tail, self._summit = _Tail(EPS), _Tail(fade)
         self._mark, self._least, self._path = x, residual, 0.0
@@ -56,10 +55,8 @@ class Monitor:
         step, gone = norm(x - self._x), norm(x - self._start)
         left = step * residual / max(self._residual, residual, TINY)  # As the secant foresees it.
         rises, self._x, self._residual = residual > self._residual, x, residual
-        if not (linear or self._curved):
-            self._extent, self._curved = max(self._extent, gone), True
         if (
-            gone > (_FAR if climbs and self._curved else _ENDLESS) * self._extent
+            gone > self._farthest
             or (self._on_wall(step, linear, climbs) and rises)
             or self._tail.fades(residual, left)
             or (summit[0] > _LEADING * residual and self._summit.fades(*summit))

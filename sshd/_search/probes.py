@@ -66,7 +66,8 @@ def probe_flat(point: Point, flat: Frame, sizes: Vector, length: float) -> Statu
     """
     ways = [flat @ u @ flat for u in (point.gradient, point.x, point.space.random(1, 0)[0])]
     ways = [way / norm(way) for way in ways if norm(way)][: 1 if len(flat) == 1 else None]
-    if any(_fades(point, way, norm(flat @ way * sizes), length) for way in ways):
+    tail = not point.model.geometry.is_compact and any(_is_tail(point, u, length) for u in ways)
+    if tail or _is_pole(point, flat[sizes.argmax()], sizes.max(), length):
         return Status.DIVERGED
     levels = {_LONG: 0.0, _SHORT: MARGIN**2 * point.errors.slope}
     if any(_is_line(point, way, t, length, level) for way in ways for t, level in levels.items()):
@@ -110,31 +111,35 @@ def _curvature(
     return best
 
 
-def _fades(point: Point, way: Vector, size: float, length: float) -> bool:
-    """Whether x lies on a tail or beside a pole, where the curvature along ``way`` is ``size``.
+def _is_pole(point: Point, way: Vector, size: float, length: float) -> bool:
+    """Beside a pole, as of log x, the curvature is huge, but its mean over a longer move is not."""
+    if size <= MARGIN * point.errors.floor:
+        return False
+    move = _FAINT * length
+    changes = (way @ (_slope(point, side * move * way) - point.gradient) for side in (1, -1))
+    return any(abs(change) < _FAINT * size * move for change in changes)
 
-    At a degenerate point the slope returns on both sides, and in a continuum on neither or both. On
-    a tail it returns on one side only. Beside a pole the curvature is large, but only very near.
-    A compact constraint has poles, but no tails.
+
+def _is_tail(point: Point, way: Vector, length: float) -> bool:
+    """Whether the slope along ``way`` returns on one side only, as it does on a tail.
+
+    At a degenerate point it returns on both sides, and in a continuum on neither or on both.
     """
-    errors, centre = point.errors, way @ point.gradient
+    errors = point.errors
     # The move before last ends beside the origin, where features are likeliest.
     far = MARGIN * max(abs(float(way @ point.x)) - length / 2, length)
     moves = far / MARGIN ** np.arange(np.log(far / length / _SHORT) / np.log(MARGIN))[::-1]
-    largest, returns = np.zeros(2), np.zeros(2, bool)
+    slopes, returns = np.full((1, 2), abs(way @ point.gradient)), np.zeros(2, bool)
     for move in moves:
-        slopes = np.array([way @ _slope(point, side * move * way) for side in (1, -1)])
-        pole = size > MARGIN * errors.floor and (abs(slopes - centre) < _FAINT * size * move).any()
-        if move == moves[0] and (pole or point.model.geometry.is_compact):
-            return bool(pole)
-        level = abs(centre) + MARGIN * (errors.slope + errors.floor * move)
-        largest = np.maximum(largest, np.nan_to_num(np.abs(slopes), nan=np.inf))
-        returns |= largest > level
+        found = np.abs([way @ _slope(point, side * move * way) for side in (1, -1)])
+        slopes = np.vstack([slopes, np.nan_to_num(found, nan=np.inf)])
+        returns |= slopes[-1] > slopes[0] + MARGIN * (errors.slope + errors.floor * move)
         if returns.all():
             return False
-    # Far out on a tail, even a slope below the expected errors may fall steadily.
-    steady = largest.min() <= abs(centre) and 0 < abs(centre) < _FAINT**2 * largest.max()
-    return bool(steady or (returns.any() and largest.min() < _FAINT * largest.max()))
+    # A slope below the expected errors is real all the same if it falls steadily.
+    falls = (slopes[1:] <= slopes[:-1]).all(axis=0) & (slopes[1:4] < slopes[:3]).all(axis=0)
+    quiet, loud = np.sort(slopes.max(axis=0))
+    return bool(falls.any() or (returns.any() and quiet < _FAINT * loud))
 
 
 def _is_line(point: Point, way: Vector, reach: float, length: float, least: float) -> bool:

@@ -79,7 +79,7 @@ def landscape(
         if view is not None or radius is not None:
             raise ValueError("view and radius need problem: a graph has no close-up")
         rows = len(set(index)) or 1
-        node = 1.6 if thumbnail is not None else 0.5 if any(labels) else 0.2  # inches
+        node = 1.8 if thumbnail is not None else 0.5 if any(labels) else 0.2  # inches
         width = np.clip(widest * node, 4.8, 16)
         ax = axes(ax, width, min(0.4 + rows * (0.9 if thumbnail is None else 1.3), 16))
         drawn = graph(ax, landscape, labels, thumbnail)

@@ -22,6 +22,7 @@ from .trace import Singular, trace
 _QUIET_SECONDS = 3.0
 _STEPS = 20  # By default the range takes at least so many steps.
 _NARROWEST = 1e-9  # A range below this share of the parameter's size has too few numbers in it.
+_WAYS = 3  # The length is measured along so many soft directions, since some may be linear.
 _BEYOND = 0.01  # So far past a bifurcation, a branch is easily told from the others.
 _SAME_PARAMETER = 1e-7  # Two events can be one only if they agree to this share of the range.
 
@@ -107,8 +108,9 @@ def _first(family: Family, x0: Any, start: float, stop: float) -> tuple[Curve, N
             "a fold or a bifurcation, or declare the zero modes of a symmetry"
         )
     z, values = np.append(found.x, start), found.eigenvalues
-    softest = found.eigenvectors[np.where(values == 0, np.inf, np.abs(values)).argmin()]
-    length = min(natural_length(family, z, way) for way in (softest, rough(len(softest))))
+    softest = np.argsort(np.where(values == 0, np.inf, np.abs(values)))[:_WAYS]
+    ways = [*found.eigenvectors[softest[values[softest] != 0]], rough(len(found.x))]
+    length = min(natural_length(family, z, way) for way in ways)
     family.features = length
     curve = Curve(family, length if length < np.inf else norm(found.x) or 1.0, values[values != 0])
     heading = np.append(0 * found.x, stop - start)

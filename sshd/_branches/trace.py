@@ -87,8 +87,9 @@ def trace(
             if last and hop:  # The range ends at the singular point itself.
                 yield curve, None, Knot(guess, a.tangent, curve.length), None
                 return
-            stride, refused = stride / 2, step
-            unclear += isinstance(error, Unclear) or unclear == 2
+            too_near = isinstance(error, Unclear) and step < stride and not hop
+            stride, refused = stride if too_near else stride / 2, step
+            unclear += too_near or unclear == 2
             if step < _SHORTEST * (1 + curve.size(a.z) / MARGIN):
                 raise
             continue

@@ -39,6 +39,7 @@ class Row:
     """What was measured, and against what."""
     value: float
     unit: str
+    """A ratio says what it compares, as in "× the time" or "× the speed"."""
     method: str
     """The times or counts behind the value, and how they were taken."""
 
@@ -87,4 +88,6 @@ def report(topic: str, chosen: Collection[str], full: bool) -> None:
 
 def _value(row: Row) -> str:
     number = f"{row.value:,.0f}" if row.value >= 100 else f"{row.value:.3g}"
-    return f"**{number}×**" if row.unit == "×" else f"**{number}**&nbsp;{row.unit}"
+    if row.unit.startswith("×"):
+        return f"**{number}×**{row.unit[1:]}"
+    return f"**{number}**&nbsp;{row.unit}"

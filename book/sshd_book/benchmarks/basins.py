@@ -37,14 +37,14 @@ def measure(full: bool) -> list[Row]:
         Row(
             "Basins of attraction: speed on two cores, against one",
             one / two,
-            "×",
+            "× the speed",
             f"{count:,} starts with k = 1 taken to rest in {one:.2f} s and {two:.2f} s, the best "
             f"of {len(rounds)} each; {sweep.cores()} cores are available",
         ),
         Row(
             f"Basins of attraction: peak memory for {many:,} steps a start, against {few}",
             large / small,
-            "×",
+            "× the memory",
             f"{large / 1e3:.0f} kB and {small / 1e3:.0f} kB traced for {count // 100} starts",
         ),
     ]

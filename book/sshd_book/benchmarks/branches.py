@@ -22,7 +22,7 @@ def measure(full: bool) -> list[Row]:
         f"{many * 1e3:.0f} ms against {few * 1e3:.0f} ms, each the mean of the first {_POINTS} "
         f"points; the arrays take {large / small:.1f} times the memory, {large / 1e6:.0f} MB"
     )
-    return [Row(work, many / few, "×", method)]
+    return [Row(work, many / few, "× the time", method)]
 
 
 def _steps(n: int) -> None:

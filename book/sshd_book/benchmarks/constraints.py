@@ -28,7 +28,9 @@ def measure(full: bool) -> list[Row]:
                 f"{many * 1e3:.0f} ms against {few * 1e3:.0f} ms; the arrays take "
                 f"{large / small:.1f} times the memory, {large / 1e6:.1f} MB"
             )
-            rows.append(Row(f"{work}, for {name} against a tenth as many", many / few, "×", method))
+            rows.append(
+                Row(f"{work}, for {name} against a tenth as many", many / few, "× the time", method)
+            )
     return rows
 
 

@@ -26,6 +26,6 @@ def measure(full: bool) -> list[Row]:
         formula, built_in = fastest(repeats, *jobs) / steps
         method = f"{formula * 1e9:.0f} ns against {built_in * 1e9:.0f} ns a step; best of {repeats}"
         work = f"Case ({name}): time of a step with a formula, against the built-in energy"
-        rows.append(Row(work, formula / built_in, "×", method))
+        rows.append(Row(work, formula / built_in, "× the time", method))
     work = "Reading, differentiating and compiling the formula"
     return [*rows, Row(work, waits[0], "s", "once in each process, with the import of SymPy")]

@@ -72,26 +72,26 @@ def _rivals(full: bool) -> list[Row]:
             "1-D ground state, β = 100, n = 4,095, from `guess()` to residual 10⁻⁶: speed of "
             "`find_saddle`, against the explicit scheme at its best stable step",
             explicit / ours,
-            "×",
+            "× the speed",
             f"{explicit:.1f} s {how}, {own}, which end at residual {found.residual:.0e}",
         ),
         Row(
             "The same from a poor start, the ground state for β = 0",
             explicit_far / ours_far,
-            "×",
+            "× the speed",
             f"{explicit_far:.1f} s {how_far}, against {1e3 * ours_far:.1f} ms for "
             f"{from_far.steps} steps and the check",
         ),
         Row(
             "From `guess()`: speed of `find_saddle`, against Pymanopt's fastest solver",
             theirs[0] / ours,
-            "×",
+            "× the speed",
             f"{1e3 * theirs[0]:.0f} ms for {plain[0]}, {own}",
         ),
         Row(
             "The same when Pymanopt is also handed a tuned preconditioner",
             theirs[1] / ours,
-            "×",
+            "× the speed",
             f"{1e3 * theirs[1]:.1f} ms for {helped[0]} with I + 0.02·`linear` factored beforehand; "
             "it finds minima only, and does not check the index",
         ),
@@ -189,8 +189,8 @@ def _growth(full: bool) -> list[Row]:
     times = f"{large:.1f} ms against {small:.2f} ms"
     sizes = f"{peaks[1]:.1f} MB against {peaks[0]:.2f} MB of traced arrays"
     return [
-        Row(work.format("time"), large / small, "×", times),
-        Row(work.format("peak memory"), peaks[1] / peaks[0], "×", sizes),
+        Row(work.format("time"), large / small, "× the time", times),
+        Row(work.format("peak memory"), peaks[1] / peaks[0], "× the memory", sizes),
     ]
 
 

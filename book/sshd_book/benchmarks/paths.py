@@ -43,7 +43,10 @@ def measure(full: bool) -> list[Row]:
     few, many = (8, 32) if full else (4, 16)
     short, long = (_converged(washboard(hops)).gradients for hops in (few, many))
     work = f"Calls to cross a tilted washboard: {many} hops, against {few}"
-    return [*rows, Row(work, long / short, "×", f"{long:,} against {short:,}; linear would be 4×.")]
+    return [
+        *rows,
+        Row(work, long / short, "× the calls", f"{long:,} against {short:,}; linear would be 4×."),
+    ]
 
 
 def cases() -> Iterator[Case]:

@@ -39,7 +39,7 @@ def _rows(d: int) -> list[Row]:
         f"finds {len(landscape.points)}"
     )
     work = f"{d} variables: time of `prove`, against `explore`"
-    rows = [Row(work, ours / theirs, "×", method)]
+    rows = [Row(work, ours / theirs, "× the time", method)]
     if d in (4, 5):
         rows.append(Row(f"{d} variables: memory", peak(proving) / 2**20, "MiB", "at its peak"))
     return rows

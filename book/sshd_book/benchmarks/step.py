@@ -61,7 +61,7 @@ def measure(full: bool) -> list[Row]:
             f"(the checked NumPy path takes {checked * 1e6:.0f} µs); best of {repeats}"
         )
         work = f"Case ({name}): speed of the compiled path, against a plain NumPy loop"
-        rows.append(Row(work, plain / compiled, "×", method))
+        rows.append(Row(work, plain / compiled, "× the speed", method))
 
     with tempfile.TemporaryDirectory() as folder:
         for work in ("Compiling, in the first process", "Loading the cache, in a later process"):

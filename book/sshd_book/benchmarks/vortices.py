@@ -33,12 +33,17 @@ def measure(full: bool) -> list[Row]:
     grids = [rotating_condensate(100, 0.5, n=n, half_width=6) for n in sizes]
     small, large = (peak(partial(_ground_state, each, each.guess(1))) for each in grids)
     return [
-        Row(work.format("A checked ground state"), checked / rival, "×", whole),
-        Row(work.format("The search before its check"), steps / rival, "×", f"{steps:.2f} s"),
+        Row(work.format("A checked ground state"), checked / rival, "× the time", whole),
+        Row(
+            work.format("The search before its check"),
+            steps / rival,
+            "× the time",
+            f"{steps:.2f} s",
+        ),
         Row(
             f"The peak memory of a checked state on {sizes[1]}² points, against a quarter as many",
             large / small,
-            "×",
+            "× the memory",
             f"{large / 1e6:.1f} MB against {small / 1e6:.1f} MB of traced arrays",
         ),
     ]

@@ -163,12 +163,13 @@ def contradiction(settings: Settings, entries: list[Entry]) -> str | None:
     """What Morse theory has against these being all the points, if anything."""
     total, euler = morse_sum(settings, entries), settings.euler_characteristic
     if None not in (total, euler) and total != euler:
-        return f"the Morse sum is {total}, but must be {euler}"
+        return f"Points are MISSING: the Morse sum is {total}, but must be {euler}."
     minima, passes = (sum(e.images or 1 for e in entries if e.point.index == k) for k in (0, 1))
     limited = settings.max_index == 0 or settings.max_energy is not None
     if limited or settings.direction == "down" or settings.constraint == "Equalities":
         return None
-    # A degenerate point may be a pass whatever its index, and a continuum stands for many.
-    if minima > 1 and passes < (1 if any(e.degenerate for e in entries) else minima - 1):
-        return f"too few points of index 1 are known to join {minima} minima"
+    # A degenerate point may be a pass whatever its index, so each may count the other way.
+    flat = sum(e.images or 1 for e in entries if e.degenerate and e.point.index == 0)
+    if passes + 2 * flat < minima - 1 or (minima, passes) == (2, 0):
+        return f"Points may be MISSING: too few of index 1 are known to join {minima} minima."
     return None

@@ -235,7 +235,7 @@ class Landscape:
             classes = f", up to symmetry ({states} in all)," if counted else ", up to symmetry,"
         flaw = contradiction(settings, self._entries)
         yield (
-            (f"Points are MISSING: {flaw}. " if flaw else "")
+            (f"{flaw} " if flaw else "")
             + f"Landscape of {_count(len(self.points), 'point')}"
             + (f" ({by_index})" if counts else "")
             + f"{classes} and {_count(len(self.transitions), 'transition')}."

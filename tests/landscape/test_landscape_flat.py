@@ -62,6 +62,12 @@ def test_small_features_are_found_from_a_distant_start(text, x0, indices):
     assert landscape.points[-1].x == pytest.approx([0, 0], abs=1e-8)
 
 
+def test_a_flat_pass_is_found_and_not_reported_as_missing():
+    landscape = explore(plane("x^6 - x^4 + y^2"), [0.71, 0.416])
+    assert along_x(landscape) == [(-0.82, 0), (0, 0), (0.82, 0)]
+    assert "MISSING" not in str(landscape) and "Degenerate: 1 point" in str(landscape)
+
+
 def test_the_poles_are_found_beyond_circles():
     problem = sshd.Problem.from_expression("(y^2 - 0.36)^2", variables="x y z")
     heights = sorted(point.x[1] for point in explore(problem, [0.8, 1, 1]).points)

@@ -117,7 +117,7 @@ class Remedies:
         Steps also crawl where the curvature is lost in rounding. The check then finds the cause.
         """
         walk, here = self._walk, self._walk.here
-        walk.curvature.is_model = False
+        walk.curvature.is_model &= not tried  # Measured steps are dear, so wait once.
         if here.residual < here.errors.floor * walk.length:
             walk.polished = walk.check().doubt is not None
         return True

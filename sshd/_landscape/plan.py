@@ -116,7 +116,13 @@ class Plan:
                 yield from (Task("leave", number, across, side) for side in (0, 1))
 
     def _probe(self, number: int) -> Task | None:
-        """A search down the least unstable eigenvalue, if that is multiple."""
+        """A search down the least unstable eigenvalue, if that is multiple.
+
+        On a compact constraint none is needed. A search for an index that nothing below has cannot
+        run away there, and may well end at a state elsewhere.
+        """
+        if self._problem.constraint.is_compact:
+            return None
         point = self.entries[number].point
         unstable = point.eigenvalues[: point.index]
         lower = int((unstable < (1 + _MULTIPLE) * unstable[-1]).sum())

@@ -22,18 +22,22 @@ parts:
       - file: book/chapters/proof
       - file: book/chapters/basins
       - file: book/chapters/unsaid
-  - caption: Beyond the paper
+  - caption: "Beyond the paper: the scheme"
     chapters:
-      - file: book/chapters/own_scheme
-      - file: book/chapters/saddle
       - file: book/chapters/condensate
+      - file: book/chapters/own_scheme
       - file: book/chapters/dimer
+  - caption: "Beyond the paper: searches"
+    chapters:
+      - file: book/chapters/saddle
       - file: book/chapters/landscape
       - file: book/chapters/constraints
-      - file: book/chapters/thomson
       - file: book/chapters/barriers
-      - file: book/chapters/vortices
       - file: book/chapters/branches
+  - caption: "Beyond the paper: applications"
+    chapters:
+      - file: book/chapters/thomson
+      - file: book/chapters/vortices
       - file: book/chapters/nematic
   - caption: Use it
     chapters:

@@ -14,7 +14,7 @@ PARTS = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))["parts"]
 TO_COPY = [
     chapter["file"]
     for part in PARTS
-    if part["caption"] in ("The paper", "Beyond the paper", "Use it")
+    if part["caption"].partition(":")[0] in ("The paper", "Beyond the paper", "Use it")
     for chapter in part["chapters"]
     if "chapters/" in chapter["file"]
 ]

@@ -99,7 +99,7 @@ def _label_experiments(cells: list[NotebookNode]) -> None:
 def _relinked(markdown: str, first: dict[str, str]) -> str:
     """Links that work in notebooks/ are made to work in the book."""
     markdown = re.sub(r"\]\((\w+)(?=\.ipynb)", lambda m: f"]({first.get(m[1], m[1])}", markdown)
-    return markdown.replace("](../book/", "](../")
+    return markdown.replace("](../sshd/", "](../../sshd/").replace("](../book/", "](../")
 
 
 def _headed(markdown: str, chapter: Chapter) -> str:

@@ -124,11 +124,7 @@ def test_a_gradient_that_turns_nan(good_calls, exact):
     calls = itertools.count()
 
     def gradient(x):
-        bad = (
-            x[1] > 0.9
-            if good_calls is None
-            else next(calls) >= good_calls * (1 if exact else 5)
-        )
+        bad = x[1] > 0.9 if good_calls is None else next(calls) >= good_calls * (1 if exact else 5)
         return 2 * D @ x + (np.nan if bad else 0)
 
     states = []

@@ -70,7 +70,7 @@ def _two_workers(searches: int) -> list[Row]:
         Row(
             f"{name}: speed with two worker processes, against none",
             one / two,
-            "×",
+            "× the speed",
             f"The same {count} searches take {one:.1f} s and {two:.1f} s, once the workers are up; "
             "best of two.",
         )
@@ -87,7 +87,7 @@ def _recognition() -> Row:
     return Row(
         "Time to recognise a known point of the double well: among 3⁶ points, against 3⁴",
         large / small,
-        "×",
+        "× the time",
         f"{1e6 * large:.0f} µs against {1e6 * small:.0f} µs a point, best of 15 passes; "
         "a scan of all points would give 9×.",
     )

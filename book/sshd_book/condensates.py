@@ -99,7 +99,7 @@ def say_landscape(landscape: Landscape) -> None:
     """What was found, what failed, and which saddles lead nowhere."""
     points, sources = landscape.points, {edge.source for edge in landscape.edges}
     found = "There is one state," if len(points) == 1 else f"There are {len(points)} states, each"
-    text = f"""{found} labelled with its energy. Only those below the starts were sought, and
+    text = f"""{found} labelled with its energy. Only those below the round states were sought, and
         nothing proves that none is missing."""
     if landscape.failures:
         text += f" Of the {len(landscape.searches)} searches, {len(landscape.failures)} failed."

@@ -272,7 +272,7 @@ class Landscape:
             yield "If the constraint has several pieces, those without a start may be unexplored."
         total, euler = self.morse_sum, self.euler_characteristic
         if total is None or euler is None:
-            yield "No Morse count applies, so nothing tests whether points are missing."
+            yield "No Morse sum applies, so nothing tests whether points are missing."
         elif total == euler:
             yield f"Morse sum {total} = Euler characteristic: necessary, not sufficient."
         if flat := sum(entry.degenerate and entry.isolated for entry in self._entries):

@@ -18,6 +18,12 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from sshd_book.notebook import code
 
 MARKUP = "<img src=x> *a* $b$ `c` | [d](e) {ref}`f`"
+LEDGER = """# Ledger
+{measured}`ledger.held` of the {measured}`ledger.total` claims hold.
+
+```{include} chapters/ledger.txt
+```
+"""
 
 
 def unproven(root):
@@ -90,8 +96,7 @@ def original(tmp_path_factory):
     """A built book with a claim that holds, one that fails and one that is missing."""
     root = tmp_path_factory.mktemp("book")
     shutil.copytree(ROOT / "book/_sphinx", root / "book/_sphinx")
-    for name in ("_config.yml", "book/ledger.md"):
-        shutil.copy(ROOT / name, root / name)
+    shutil.copy(ROOT / "_config.yml", root)
     (root / "notebooks").mkdir()
     write_notebook(root)
     pages = ["install", "rerun", "ledger", "chapters/parity-2", "chapters/parity-3"]
@@ -101,6 +106,7 @@ def original(tmp_path_factory):
         "book/index.md": "# Front\nThe sum is {measured}`parity-*.n`.",
         "book/install.md": "# Install",
         "book/rerun.md": "# Run again",
+        "book/ledger.md": LEDGER,
         "book/claims.yml": "[even-2, even-3, even-4]",
         "notebooks/parity-2.yaml": "n: 2",
         "notebooks/parity-3.yaml": "n: 3",

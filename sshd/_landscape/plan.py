@@ -110,6 +110,9 @@ class Plan:
             if self._climbs and index < self._top:
                 axes = min(self._free(number), 1 if index else 2)
                 yield from (Task("leave", number, index + 1, t) for t in range(2 * axes))
+            # A flat direction may lead down on one side, as at the inflection of x³.
+            if self.entries[number].degenerate and index <= self._top:
+                yield from (Task("leave", number, index, side) for side in (0, 1))
             # A climb across a continuum, as from a ring to its centre, gains its dimensions too.
             across = index + 1 + len(flat_axes(self._symmetry, self.entries[number].point))
             if self._climbs and not self.entries[number].isolated and across <= self._top:

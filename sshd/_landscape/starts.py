@@ -73,9 +73,10 @@ def leave(
 ) -> tuple[Vector, Frame | None]:
     """Step off a known point, and choose the frame of the search from its eigenvectors.
 
-    The first trials take each eigenvector in turn, in both senses. Later ones take a random
-    direction, as do all that seek an index other than the next. A search that skips indices on the
-    way down keeps, in every other trial, the most unstable eigenvectors as its frame.
+    The first trials take each eigenvector in turn, in both senses; or, for the point's own index,
+    one flat direction. Later ones take a random direction, as do all that skip an index. A search
+    that skips on the way down keeps, in every other trial, the most unstable eigenvectors as its
+    frame.
     """
     point, length, (_, _, sought, trial) = origin.point, origin.length or 1.0, task
     unstable, down = point.eigenvectors[: point.index], sought < point.index
@@ -85,6 +86,8 @@ def leave(
         unstable, flat = np.vstack([unstable, flat]), flat[:0]
     axes = unstable if down else np.vstack([flat, stable])
     axis = trial // 2 if abs(sought - len(unstable)) == 1 else AXES
+    if sought == point.index and len(flat):
+        axes, axis = flat.sum(axis=0)[None], trial // 2
     if along_axis := axis < min(len(axes), AXES):
         way = (-1) ** trial * axes[axis] + _TILT * _mixture(axes, rng)
     elif down:

@@ -162,7 +162,7 @@ class Remedies:
 
 REMEDIES: dict[Status, tuple[Callable[[Remedies, int], bool], float]] = {
     Status.WRONG_INDEX: (Remedies.push_off, 9),
-    Status.DIVERGED: (Remedies.go_back, 3),
+    Status.DIVERGED: (Remedies.go_back, 2),
     Status.UNSETTLED: (Remedies.break_cycle, 5),
     Status.MAX_STEPS: (Remedies.measure, np.inf),
     Status.STALLED: (Remedies.look_again, 4),

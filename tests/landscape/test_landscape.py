@@ -197,6 +197,14 @@ def test_a_continuum_ends_the_exploration_and_is_reported(problem, points):
     assert "not isolated" in str(landscape)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_way_down_leads_on_past_an_inflection(sign):
+    text = f"x^4/4 - ({sign})*x^3/3 + y^2"
+    problem = sshd.Problem.from_expression(text, constraint=sshd.Unconstrained())
+    landscape = explore(problem, [0, 0], direction="down")
+    assert [point.x[0] for point in landscape.points] == pytest.approx([sign, 0], abs=1e-4)
+
+
 @pytest.mark.slow
 def test_degenerate_points_of_one_energy_stay_apart_if_they_are_isolated():
     landscape = explore(formula("x^4 + y^4"), START)

@@ -116,10 +116,11 @@ def test_progress_is_shown_on_request(monkeypatch, capsys):
     assert "8 points" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("after", [15, 200, 1200])
+@pytest.mark.parametrize("share", [0.02, 0.2, 0.9])
 @pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError])
-def test_an_interrupted_run_resumes_without_repeating_itself(whole, tmp_path, after, error):
+def test_an_interrupted_run_resumes_without_repeating_itself(whole, tmp_path, share, error):
     calls, path = itertools.count(), tmp_path / "checkpoint.json"
+    after = int(share * whole.gradients)
 
     def gradient(x):
         if next(calls) == after:

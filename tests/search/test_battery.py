@@ -44,7 +44,7 @@ def outcome(seed, exact):
 
 
 @pytest.mark.parametrize("exact", [True, False], ids=["hessian", "differences"])
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 150), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 300), marks=pytest.mark.slow)])
 def test_no_success_is_false_most_searches_succeed_and_failures_are_cheap(seeds, exact):
     results = [outcome(seed, exact) for seed in seeds]
     assert [true for found, true in results if found.converged and not true] == []

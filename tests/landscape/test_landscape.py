@@ -63,6 +63,7 @@ def scaled(p, energy=1.0, length=1.0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOWN)
 @pytest.mark.parametrize(("seed", "scale"), [(0, 1), (1, 1e-8), (2, 1e8)])
 def test_every_known_point_is_found(name, seed, scale):
@@ -180,6 +181,7 @@ def test_the_users_own_zero_modes_explain_a_circle():
     assert not landscape.non_isolated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "points"),
     [

@@ -69,6 +69,7 @@ def test_max_energy():
         explore(sshd.Problem(PROBLEM.gradient), max_energy=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "narrow", [{"max_index": 0}, {"max_energy": -1}, {"effort": 0.1}, {"direction": "down"}]
 )
@@ -108,6 +109,7 @@ def test_bad_steering_is_refused_by_name(name, value, error):
         explore(**{name: value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", [100, 333, 700])
 def test_a_gradient_that_turns_nan_is_named_and_nothing_is_lost(after, path):
     calls = itertools.count()

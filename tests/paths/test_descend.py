@@ -39,6 +39,7 @@ def test_the_saddles_of_muller_brown_join_its_minima(saddle, energies):
     assert f"{path.barrier:.6g}" in str(path) and len(str(path).splitlines()) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("constraint", CONSTRAINTS)
 def test_the_ends_are_those_of_an_accurate_integration(constraint, seed):

@@ -41,6 +41,7 @@ def times(factor, function):
     return lambda x: factor * function(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ENERGIES)
 @pytest.mark.parametrize(
     ("energy", "length"), [(1, 1), (1e-100, 1), (1e100, 1), (1e-19, 1e-10), (1, 1e12), (1e8, 1e-4)]

@@ -49,6 +49,7 @@ def test_multistart_reaches_the_published_minimum(n):
     assert lowest == pytest.approx(PUBLISHED[n], abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", LISTED)
 def test_explore_finds_each_listed_point_once(n):
     landscape = sshd.explore(thomson(n), random_start(n), progress=False)

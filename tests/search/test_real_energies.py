@@ -210,6 +210,7 @@ def test_units_origin_and_axes_change_nothing(seed, exact):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 30])
 @pytest.mark.parametrize("jacobian", [False, True])
 def test_a_field_that_is_no_gradient_is_refused(d, jacobian):

@@ -84,6 +84,7 @@ def test_random_quadratics_give_the_eigenvector_of_that_rank(seed):
     assert found.converged and abs(found.x @ axes[:, index]) == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [sparse.coo_matrix, aslinearoperator, None])
 @pytest.mark.parametrize(("d", "index"), [(70, 0), (150, 2), (300, 5)])
 @pytest.mark.parametrize("linear", [True, False])
